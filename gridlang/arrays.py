@@ -28,6 +28,12 @@ def add_at(index: Array, weights: Array, size: int) -> Floats:
     return np.bincount(index, weights, size).astype(np.float64, copy=False)
 
 
+def are_close(a: Floats, b: Floats, relative: float, absolute: float) -> Bools:
+    """`np.isclose`, at a fraction of its cost for each call."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        return np.asarray((a == b) | (np.abs(a - b) < absolute + relative * np.abs(b)))
+
+
 def join(parts: list[Array], dtype: type = np.float64) -> Array:
     """Concatenate any number of arrays, none included."""
     return np.concatenate(parts) if parts else np.empty(0, dtype)

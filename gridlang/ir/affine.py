@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -36,7 +37,9 @@ class Affine:
 
     @staticmethod
     def stack(parts: Sequence[Affine]) -> Affine:
-        offsets = np.cumsum([0, *map(len, parts)])
+        if len(parts) == 1:
+            return parts[0]
+        offsets = list(itertools.accumulate(map(len, parts), initial=0))
         return Affine(
             join([part.rows + offset for part, offset in zip(parts, offsets, strict=False)], np.int64),
             join([part.columns for part in parts], np.int64),
@@ -63,6 +66,8 @@ class Affine:
             return Affine(self.rows, self.columns, self.weights, self.constant + other)
         if other.is_constant:
             return self + other.constant
+        if self.is_constant:
+            return other + self.constant
         total = Affine(
             np.concatenate([self.rows, other.rows]),
             np.concatenate([self.columns, other.columns]),
@@ -80,11 +85,15 @@ class Affine:
 
     def __mul__(self, factor: Array | float) -> Affine:
         """Scale each entry. Zero times anything, an absent limit included, is zero."""
-        factors = np.broadcast_to(factor, self.constant.shape)
-        constant = np.zeros(len(self))
-        np.multiply(self.constant, factors, out=constant, where=(self.constant != 0) & (factors != 0))
-        scaled = Affine(self.rows, self.columns, self.weights * factors[self.rows], constant)
-        return scaled if scaled.weights.all() else scaled.with_terms(scaled.weights != 0)
+        with np.errstate(invalid="ignore"):
+            constant = self.constant * factor + 0.0
+        if np.isnan(constant).any():
+            constant[(self.constant == 0) | (factor == 0)] = 0
+        if self.is_constant:
+            return self.with_constant(constant)
+        weights = self.weights * (np.asarray(factor)[self.rows] if np.size(factor) > 1 else factor)
+        scaled = Affine(self.rows, self.columns, weights, constant)
+        return scaled if weights.all() else scaled.with_terms(weights != 0)
 
     def with_terms(self, keep: Bools) -> Affine:
         return Affine(self.rows[keep], self.columns[keep], self.weights[keep], self.constant)
@@ -97,10 +106,16 @@ class Affine:
         if index.dtype == bool:
             if index.all():
                 return self
+            if not index.any():
+                return Affine.of_constant(np.empty(0))
             kept = self.with_terms(index[self.rows])
             return Affine((np.cumsum(index) - 1)[kept.rows], kept.columns, kept.weights, self.constant[index])
         if self.is_constant:
             return Affine.of_constant(self.constant[index])
+        if len(self.rows) == len(self) and (self.rows == np.arange(len(self))).all():
+            return Affine(
+                np.arange(len(index)), self.columns[index], self.weights[index], self.constant[index]
+            )
         counts = self.term_counts()
         terms = ranges((np.cumsum(counts) - counts)[index], counts[index])
         terms = np.argsort(self.rows, kind="stable")[terms]
@@ -122,7 +137,11 @@ class Affine:
         if (keys[1:] > keys[:-1]).all():
             return self
         order = np.argsort(keys, kind="stable")
-        starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
+        keys = keys[order]
+        repeats = keys[1:] == keys[:-1]
+        if not repeats.any() and self.weights.all():
+            return Affine(self.rows[order], self.columns[order], self.weights[order], self.constant)
+        starts = np.flatnonzero(np.append(True, ~repeats))
         weights = np.add.reduceat(self.weights[order], starts)
         first = order[starts]
         keep = np.abs(weights) > _CANCELLED * np.abs(self.weights[first])
@@ -139,6 +158,8 @@ class Affine:
 
     def interval(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
         """The least and greatest value of each entry over a box."""
+        if self.is_constant:
+            return self.constant.copy(), self.constant.copy()
         one, other = self.weights * lower[self.columns], self.weights * upper[self.columns]
         return (
             add_at(self.rows, np.minimum(one, other), len(self)) + self.constant,

@@ -102,7 +102,9 @@ class ProblemBuilder:
         columns = self.add_atom(
             function, arguments.take(np.tile(remaining, arity)), tags()[remaining], parameter
         )
-        return folded + columns.scatter(np.flatnonzero(remaining), len(remaining))
+        return folded + (
+            columns if remaining.all() else columns.scatter(np.flatnonzero(remaining), len(remaining))
+        )
 
     def build(self, objective: Affine, objective_tag: int) -> Problem:
         return Problem(

@@ -19,16 +19,16 @@ def fold(
     """The affine elements (zero elsewhere), and a mask of those that need an atom."""
     count = len(arguments) // arity
     values = arguments.constant.reshape(arity, count)
-    fixed = arguments.term_counts().reshape(arity, count) == 0
-    done = fixed.all(axis=0)
     with np.errstate(all="ignore"):
-        constant = np.where(done, functions.value(function, values, parameter), 0.0)
+        constant = functions.value(function, values, parameter)
     if function == "product":
         constant[(values == 0).any(axis=0)] = 0
-    if done.all():
-        return Affine.of_constant(constant), ~done
+    if arguments.is_constant:
+        return Affine.of_constant(constant), np.zeros(count, bool)
 
-    factors = np.zeros((arity, count))
+    fixed = arguments.term_counts().reshape(arity, count) == 0
+    done = fixed.all(axis=0)
+    constant, factors = np.where(done, constant, 0.0), np.zeros((arity, count))
     if function == "product":
         factors = np.where(fixed[::-1] & ~done, values[::-1], 0)
         done = fixed.any(axis=0)
@@ -46,5 +46,7 @@ def fold(
             else:
                 factors[0] = np.where(positive, 1, -1) * (decided & ~done)
         done = done | decided
+    if not factors.any():
+        return Affine.of_constant(constant), ~done
     linear = (arguments * factors.ravel()).scatter(np.arange(len(arguments)) % count, count)
     return linear + constant, ~done

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from attrs import evolve, frozen
 
-from gridlang.arrays import Bools, Floats
+from gridlang.arrays import Bools, Floats, are_close
 from gridlang.diagnostics import GridError, Span, error
 from gridlang.ir.affine import Affine
 from gridlang.ir.builder import NO_PARAMETER, ProblemBuilder
@@ -73,7 +73,7 @@ class Algebra:
         return self.add(a, self.negate(b), verb)
 
     def negate(self, a: Value) -> Value:
-        return evolve(a, affine=-a.affine)
+        return a.with_entries(-a.affine, a.frame)
 
     def multiply(self, a: Value, b: Value) -> Value:
         dimension = (
@@ -83,7 +83,7 @@ class Algebra:
         if a.is_constant or b.is_constant:
             factor, other = (a, b) if a.is_constant else (b, a)
             with np.errstate(over="ignore"):
-                affine = other.spread(frame) * factor.spread(frame).constant
+                affine = _scaled(other, factor, frame)
         elif a.affine is b.affine or _same(a.spread(frame), b.spread(frame)):
             return self.power(a, 2)
         else:
@@ -101,9 +101,10 @@ class Algebra:
             return a
         if exponent == 0:
             return Value.of(np.ones(a.frame.size), PLAIN, a.frame)
-        zero = (a.affine.constant == 0) & (a.affine.term_counts() == 0)
-        if exponent < 0 and zero.reshape(a.frame.shape)[:, a.undefined :].any():
-            raise error(self.span, "this divides by zero", "give the divisor another value")
+        if exponent < 0:
+            zero = (a.affine.constant == 0) & (a.affine.term_counts() == 0)
+            if zero.reshape(a.frame.shape)[:, a.undefined :].any():
+                raise error(self.span, "this divides by zero", "give the divisor another value")
         dimension = None if a.dimension is None else units.multiply(PLAIN, a.dimension, exponent)
         return self.apply("power", [a], dimension, np.array([float(exponent)]))
 
@@ -148,7 +149,7 @@ class Algebra:
         left, right = a.spread(frame), b.spread(frame)
         with np.errstate(invalid="ignore"):
             difference = (left - right).merged()
-            close = np.isclose(left.constant, right.constant, tolerance, tolerance * 1e-3)
+            close = are_close(left.constant, right.constant, tolerance, tolerance * 1e-3)
         constant = np.where(close & (difference.term_counts() == 0), 0, difference.constant)
         return Value(
             difference.with_constant(constant),
@@ -161,14 +162,11 @@ class Algebra:
     def truth(self, value: Value) -> Value:
         """Check that a value is a condition: always 0 or 1."""
         affine = value.affine.merged()
-        low, high = self.builder.interval(affine)
-        numbers = np.append(affine.weights, affine.constant)
-        whole = self.builder.columns.integer[affine.columns].all() and (numbers == np.floor(numbers)).all()
-        if value.dimension or not whole or (low < 0).any() or (high > 1).any():
+        if value.dimension or not self._is_zero_or_one(affine):
             raise error(
                 self.span, "this is not a condition", "use a comparison, true, false or a binary variable"
             )
-        return evolve(value, affine=affine, dimension=PLAIN, unit=None)
+        return Value(affine, PLAIN, value.frame, None, value.undefined)
 
     def invert(self, condition: Value) -> Value:
         return evolve(condition, affine=-condition.affine + 1)
@@ -186,6 +184,14 @@ class Algebra:
     def select(self, condition: Value, a: Value, b: Value) -> Value:
         chosen, other = self.multiply(condition, a), self.multiply(self.invert(condition), b)
         return self.add(chosen, other, "choose between")
+
+    def _is_zero_or_one(self, affine: Affine) -> bool:
+        if affine.is_constant:
+            return bool(((affine.constant == 0) | (affine.constant == 1)).all())
+        low, high = self.builder.interval(affine)
+        numbers = np.append(affine.weights, affine.constant)
+        whole = self.builder.columns.integer[affine.columns].all() and (numbers == np.floor(numbers)).all()
+        return bool(whole and not (low < 0).any() and not (high > 1).any())
 
     def _defined(self, affine: Affine, message: str) -> Affine:
         if np.isnan(affine.constant).any():
@@ -208,7 +214,19 @@ class Algebra:
 
 
 def defined_mask(frame: Frame, undefined: int) -> Bools:
-    return np.broadcast_to((np.arange(frame.shape[1]) >= undefined)[:, None], frame.shape).ravel()
+    mask = np.ones(frame.shape, bool)
+    mask[:, :undefined] = False
+    return mask.ravel()
+
+
+def _scaled(value: Value, factor: Value, frame: Frame) -> Affine:
+    """Most factors in a network are the same everywhere, and mostly 0 or 1, as an absent shunt or ratio is."""
+    numbers = factor.affine.constant
+    if not len(numbers) or (numbers != numbers[0]).any():
+        return value.spread(frame) * factor.spread(frame).constant
+    if numbers[0] == 0:
+        return Affine.of_constant(np.zeros(frame.size))
+    return value.spread(frame) if numbers[0] == 1 else value.spread(frame) * numbers[0]
 
 
 def _same(a: Affine, b: Affine) -> bool:

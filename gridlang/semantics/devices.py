@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator
 from typing import TypeAlias
 
@@ -46,7 +47,7 @@ class DeviceType:
     def ports(self) -> tuple[str, ...]:
         return tuple(port.text for port in self.lineage[-1].ports)
 
-    @property
+    @functools.cached_property
     def params(self) -> dict[str, t.Definition]:
         firsts = (parts[0].statement for parts in self.members.values())
         return {s.name.text: s for s in firsts if isinstance(s, t.Definition) and s.keyword == "param"}

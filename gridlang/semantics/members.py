@@ -13,7 +13,7 @@ from gridlang.semantics import expressions
 from gridlang.semantics.devices import Guards, Part
 from gridlang.semantics.parameters import for_instances, in_unit, merge
 from gridlang.semantics.scope import Family, Scope, Selection
-from gridlang.semantics.values import Frame, Objects, Value
+from gridlang.semantics.values import Axis, Frame, Objects, Value
 from gridlang.semantics.variables import declare
 from gridlang.syntax import tree as t
 
@@ -50,7 +50,7 @@ class Members:
             value = self.whole(family, name, word)
         axis, wanted = value.frame.instances if isinstance(value, Value) else value.instances, instances.axis
         assert axis is not None
-        positions = axis.positions(evolve(axis, index=instances.index))
+        positions = axis.positions(Axis(axis.family, axis.family_labels, instances.index))
         if (positions < 0).any():
             if wanted is None or wanted.own:
                 label = instances.labels[int(np.argmin(positions))]

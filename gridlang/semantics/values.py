@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 from attrs import evolve, frozen
 
@@ -29,12 +31,21 @@ class Axis:
     def labels(self) -> tuple[Label, ...]:
         return tuple(map(self.family_labels.__getitem__, self.index.tolist()))
 
+    def equals(self, other: Axis) -> bool:
+        return self.family == other.family and self.index.tobytes() == other.index.tobytes()
+
     def take(self, positions: Array) -> Axis:
         return evolve(self, index=self.index[positions])
+
+    @functools.cached_property
+    def _is_in_order(self) -> bool:
+        return _counts_up(self.index)
 
     def positions(self, other: Axis) -> Ints:
         """Where each instance of `other` stands on this axis, or -1."""
         if other.family == self.family:
+            if len(self.index) == len(self.family_labels) and self._is_in_order:
+                return other.index
             table = np.full(len(self.family_labels), -1)
             table[self.index] = np.arange(len(self))
             return table[other.index]
@@ -108,37 +119,38 @@ class Value:
     def at(self, x: Floats) -> Floats:
         return self.affine.at(x).reshape(self.frame.shape)
 
+    def with_entries(self, affine: Affine, frame: Frame) -> Value:
+        return Value(affine, self.dimension, frame, self.unit, self.undefined)
+
     def gather(self, positions: Array, frame: Frame) -> Value:
-        return evolve(self, affine=self.affine.take(positions.ravel()), frame=frame)
+        return self.with_entries(self.affine.take(positions.ravel()), frame)
 
     def pick(self, positions: Ints, axis: Axis | None) -> Value:
         """The instances at `positions`, as those of `axis`."""
         frame = self.frame.with_instances(axis)
-        if len(positions) == self.frame.shape[2] and (positions == np.arange(len(positions))).all():
-            return evolve(self, frame=frame)
+        if len(positions) == self.frame.shape[2] and _counts_up(positions):
+            return self.with_entries(self.affine, frame)
         return self.gather(self.frame.positions[:, :, positions], frame)
 
     def spread(self, frame: Frame) -> Affine:
         """The entries over a frame that has at least this value's axes."""
         value, own, wanted = self, self.frame.instances, frame.instances
-        if own is not None and wanted is not None and own is not wanted:
+        if own is not None and wanted is not None and not own.equals(wanted):
             value = self.pick(own.positions(wanted), wanted)
         if value.frame.shape == frame.shape:
             return value.affine
         if value.is_constant:
-            return Affine.of_constant(np.broadcast_to(value.numbers, frame.shape))
-        return value.affine.take(np.broadcast_to(value.frame.positions, frame.shape).ravel())
+            return Affine.of_constant(np.full(frame.shape, value.numbers))
+        return value.affine.take(np.full(frame.shape, value.frame.positions).ravel())
 
     def over(self, frame: Frame) -> Value:
-        return evolve(self, affine=self.spread(frame), frame=frame)
+        return self.with_entries(self.spread(frame), frame)
 
     def added_into(self, positions: Ints, axis: Axis) -> Value:
         """Add each instance into the one at its position on `axis`."""
         frame = self.frame.with_instances(axis)
-        return evolve(
-            self,
-            affine=self.affine.scatter(frame.positions[:, :, positions].ravel(), frame.size),
-            frame=frame,
+        return self.with_entries(
+            self.affine.scatter(frame.positions[:, :, positions].ravel(), frame.size), frame
         )
 
 
@@ -175,13 +187,16 @@ class Data:
 
 def common_frame(frames: list[Frame], span: Span) -> Frame:
     """Axes match by name, and instances by label."""
-    instances = None
-    for axis in sorted(
-        (f.instances for f in frames if f.instances is not None), key=lambda axis: not axis.own
-    ):
+    scenarios = periods = instances = None
+    axes: list[Axis] = []
+    for frame in frames:
+        scenarios, periods = scenarios or frame.scenarios or None, periods or frame.periods or None
+        if frame.instances is not None:
+            axes.append(frame.instances)
+    for axis in sorted(axes, key=lambda axis: not axis.own):
         if instances is None:
             instances = axis
-        elif axis is not instances:
+        elif not axis.equals(instances):
             covered = (axis.positions(instances) >= 0).all() and (
                 len(instances) or axis.family == instances.family or axis.by_bus
             )
@@ -191,11 +206,11 @@ def common_frame(frames: list[Frame], span: Span) -> Frame:
                     f"these are over different instances: {_describe(instances)} and {_describe(axis)}",
                     "reduce one with 'sum(... over instance)', or select the same labels from both",
                 )
-    return Frame(
-        next((f.scenarios for f in frames if f.scenarios), None),
-        next((f.periods for f in frames if f.periods), None),
-        instances,
-    )
+    return Frame(scenarios, periods, instances)
+
+
+def _counts_up(index: Ints) -> bool:
+    return index.tobytes() == np.arange(len(index), dtype=index.dtype).tobytes()
 
 
 def _describe(axis: Axis) -> str:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from attrs import evolve
 
-from gridlang.arrays import Floats
+from gridlang.arrays import Floats, are_close
 from gridlang.diagnostics import error, suggest
 from gridlang.ir.affine import Affine
 from gridlang.ir.problem import TOLERANCE
@@ -173,7 +173,7 @@ def _refuse_empty(
     lower: Floats, upper: Floats, frame: Frame, like: Value, node: t.Node, scope: Scope
 ) -> None:
     for position in np.flatnonzero(
-        (lower > upper) & ~np.isclose(lower, upper, 1e-9, 1e-12) | (lower == np.inf) | (upper == -np.inf)
+        (lower > upper) & ~are_close(lower, upper, 1e-9, 1e-12) | (lower == np.inf) | (upper == -np.inf)
     )[:1]:
         builder, unit = scope.model.builder, like.shown_in
         tag = int(builder.tags(scope.at(node).origin(frame))[position])
