@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from attrs import evolve
 
-from gridlang.arrays import Floats, Sparse
+from gridlang.arrays import Floats, Sparse, ranges
 from gridlang.backend import Backend, BackendError, Capabilities, Options, Solution, Status
 from gridlang.ir.batch import Batch
 from gridlang.ir.program import Program
@@ -27,7 +27,7 @@ _STATUSES: dict[str, Status] = {
 # "Almost solved" counts as optimal, so it is held to far more than Clarabel's own 1e-4.
 _ALWAYS = {"verbose": False, "presolve_enable": False, "reduced_tol_feas": 1e-6, "reduced_tol_gap_rel": 1e-5}
 # Blocks come scaled. Without equilibration, a block's answer does not depend on the one solved before it.
-_FAST = {"equilibrate_enable": False, "iterative_refinement_enable": False}
+_FAST = {"equilibrate_enable": False, "iterative_refinement_enable": False, "max_step_fraction": 0.98}
 _CAREFUL: tuple[dict[str, Any], ...] = (
     {},
     {"equilibrate_enable": False, "max_step_fraction": 0.9},
@@ -46,20 +46,23 @@ class Clarabel(Backend):
         return solution if solution.bound is None else evolve(solution, bound=solution.bound + program.offset)
 
     def solve_batch(self, batch: Batch, options: Options) -> list[Solution]:
-        form, solutions = _StandardForm(batch), []
-        deadline = time.monotonic() + options.time_limit
+        form, deadline = _StandardForm(batch), time.monotonic() + options.time_limit
         solver = form.solver(0, _FAST, options)
         changing = {name: data for name, data in form.data.items() if (data != data[0]).any()}
+        x, z = np.zeros(form.data["q"].shape), np.zeros(form.data["b"].shape)
+        bounds, others = np.zeros(len(batch)), dict[int, Solution]()
+        # This loop does as little as it can in Python, so that other threads get on meanwhile.
         for index in range(len(batch)):
             if time.monotonic() > deadline or (options.progress and options.progress(None, None)):
-                solutions.append(Solution("stopped"))
+                others[index] = Solution("stopped")
                 continue
             if index and changing:
                 solver.update(**{name: data[index].tolist() for name, data in changing.items()})
-            found = solver.solve()
-            solved = str(found.status) == "Solved"
-            solutions.append(form.read(found) if solved else form.solve_carefully(index, options))
-        return solutions
+            if str((found := solver.solve()).status) == "Solved":
+                x[index], z[index], bounds[index] = found.x, found.z, min(found.obj_val, found.obj_val_dual)
+            else:
+                others[index] = form.solve_carefully(index, options)
+        return [others.get(index, optimum) for index, optimum in enumerate(form.optima(x, bounds, z))]
 
 
 def _needed_lower(batch: Batch) -> Floats:
@@ -94,28 +97,33 @@ class _StandardForm:
             for side in (equal, ~equal & (upper[0] < np.inf), ~equal & (lower[0] > -np.inf))
         ]
         self._counts = [len(side) for side in sides]
-        self._limited, self._signs = np.concatenate(sides), np.repeat([1.0, 1.0, -1.0], self._counts)
-        self._unrotation = program.cones.unrotation()
-        cone_limits = (self._unrotation @ batch.cone_constant.T).T
+        limited, signs = np.concatenate(sides), np.repeat([1.0, 1.0, -1.0], self._counts)
+        turned, entries, weights = program.cones.unrotation_entries()
+        count, cone_matrix = len(limited), program.cones.matrix
+        total = count + cone_matrix.shape[0]
+
+        # A and b are this mixture of the rows, the columns' bounds and the cones' entries, stacked.
+        places = (np.append(np.arange(count), count + turned), np.append(limited, height + width + entries))
+        self._mixing = mixing = sparse.csc_array(
+            (np.append(signs, -weights), places), (total, height + width + cone_matrix.shape[0])
+        )
+        constants = np.hstack([np.zeros((len(batch), height + width)), batch.cone_constant])
+        cone_limits = -(mixing @ constants.T)[count:].T
         limits = np.hstack([upper[:, sides[0]], upper[:, sides[1]], -lower[:, sides[2]], cone_limits])
 
-        # A is `mixing @ stacked`. Following each stored entry through that product gives A's data for all.
-        stacked = [program.rows.tocoo(), sparse.eye_array(width, format="coo"), program.cones.matrix.tocoo()]
-        rows = np.concatenate(
-            [m.row + first for m, first in zip(stacked, (0, height, height + width), strict=True)]
+        # Following each stored entry through the mixing gives A's data for the whole batch.
+        lengths = np.concatenate(
+            [np.diff(program.rows.indptr), np.ones(width, int), np.diff(cone_matrix.indptr)]
         )
-        columns = np.concatenate([m.col for m in stacked])
-        count = len(self._limited)
-        picking = sparse.csr_array((self._signs, (np.arange(count), self._limited)), (count, height + width))
-        entries = sparse.block_diag([picking, -self._unrotation], format="csc")[:, rows].tocoo()
-        total = limits.shape[1]
-        places, slot = np.unique(
-            columns[entries.col].astype(np.int64) * total + entries.row, return_inverse=True
-        )
-        gathering = sparse.csr_array((entries.data, (slot, entries.col)), (len(places), len(rows)))
+        rows = np.repeat(np.arange(len(lengths)), lengths)
+        columns = np.concatenate([program.rows.indices, np.arange(width), cone_matrix.indices])
+        uses = np.diff(mixing.indptr)[rows]
+        source, mixed = np.repeat(np.arange(len(rows)), uses), ranges(mixing.indptr[rows], uses)
+        cells, slot = np.unique(columns[source] * total + mixing.indices[mixed], return_inverse=True)
+        gathering = sparse.csr_array((mixing.data[mixed], (slot, source)), (len(cells), len(rows)))
         stored = np.hstack([batch.row_data, np.ones((len(batch), width)), batch.cone_data])
         self._a = (
-            (places % max(total, 1), np.searchsorted(places, np.arange(width + 1) * total)),
+            (cells % max(total, 1), np.searchsorted(cells, np.arange(width + 1) * total)),
             (total, width),
         )
         squared = batch.quadratic.any(axis=0)
@@ -172,18 +180,22 @@ class _StandardForm:
         status = _STATUSES.get(str(found.status), "error")
         if status != "optimal":
             return Solution(status, message=f"Clarabel ended with {found.status}")
-        return self._optimum(np.array(found.x), min(found.obj_val, found.obj_val_dual), np.array(found.z))
+        bound = min(found.obj_val, found.obj_val_dual)
+        return self.optima(np.array([found.x]), np.array([bound]), np.array([found.z]))[0]
 
-    def _optimum(self, x: Floats, bound: float, z: Floats) -> Solution:
-        height, count = self._program.rows.shape[0], len(self._limited)
-        row_duals = np.bincount(self._limited, -self._signs * z[:count], height)[:height].astype(float)
-        return Solution("optimal", x, bound, row_duals, self._unrotation @ z[count:])
+    def optima(self, x: Floats, bounds: Floats, z: Floats) -> list[Solution]:
+        """A solution for each row of the arguments."""
+        height = self._program.rows.shape[0]
+        duals = (self._mixing.T @ z.T).T
+        cone_duals = -duals[:, height + self._program.width :]
+        parts = zip(x, bounds.tolist(), -duals[:, :height], cone_duals, strict=True)
+        return [Solution("optimal", *each) for each in parts]
 
     def _without_columns(self, index: int) -> Solution:
-        zero, positive, tails = np.split(self.data["b"][index], [self._counts[0], len(self._limited)])
+        zero, positive, tails = np.split(self.data["b"][index], [self._counts[0], sum(self._counts)])
         cones = self._program.cones
         heads = tails[cones.starts]
         norms = np.sqrt(np.maximum(np.bincount(cones.owners, tails**2, len(cones)) - heads**2, 0))
         if max(np.abs(zero).max(initial=0), -positive.min(initial=0), (norms - heads).max(initial=0)) > 1e-8:
             return Solution("infeasible")
-        return self._optimum(np.empty(0), 0.0, np.zeros(len(self.data["b"][index])))
+        return self.optima(np.empty((1, 0)), np.zeros(1), np.zeros((1, len(self.data["b"][index]))))[0]

@@ -51,15 +51,15 @@ class Cones:
         """The symmetric map `(a, b, u) -> ((a + b) / 2, (a - b) / 2, u)`, which makes every cone a plain one."""
         from scipy import sparse
 
-        a = self.starts[self.rotated]
-        size = len(self.constant)
-        diagonal = np.ones(size)
+        rows, columns, weights = self.unrotation_entries()
+        return sparse.csr_array((weights, (rows, columns)), (len(self.constant),) * 2)
+
+    def unrotation_entries(self) -> tuple[Ints, Ints, Floats]:
+        a, every = self.starts[self.rotated], np.arange(len(self.constant))
+        diagonal = np.ones(len(every))
         diagonal[a], diagonal[a + 1] = 0.5, -0.5
-        rows = np.concatenate([np.arange(size), a, a + 1])
-        columns = np.concatenate([np.arange(size), a + 1, a])
-        return sparse.csr_array(
-            (np.concatenate([diagonal, np.full(2 * len(a), 0.5)]), (rows, columns)), (size, size)
-        )
+        weights = np.append(diagonal, np.full(2 * len(a), 0.5))
+        return np.concatenate([every, a, a + 1]), np.concatenate([every, a + 1, a]), weights
 
 
 @frozen(eq=False)

@@ -11,7 +11,7 @@ from attrs import evolve, frozen
 from gridlang.arrays import Array, Bools, Floats, Ints, Sparse, add_at
 from gridlang.backend import Options, Solution
 from gridlang.ir.batch import Batch
-from gridlang.ir.program import Program
+from gridlang.ir.program import Cones, Program
 from gridlang.methods.backends import backend_named
 from gridlang.methods.executor import Executor
 from gridlang.methods.partition import Partition
@@ -163,12 +163,8 @@ def _record(result: BlockSolutions, group: _Group, position: int, solution: Solu
 
 def _distinct(batch: Batch) -> tuple[Ints, Ints]:
     """The first of each set of identical programs, and for every program which of those it equals."""
-    arrays, known = batch.arrays, dict[bytes, int]()
-    keys = (
-        hashlib.sha1(b"".join(a[row].tobytes() for a in arrays), usedforsecurity=False)
-        for row in range(len(batch))
-    )
-    copies = np.array([known.setdefault(key.digest(), len(known)) for key in keys])
+    differing, known = np.hstack([a[:, (a != a[0]).any(axis=0)] for a in batch.arrays]), dict[bytes, int]()
+    copies = np.array([known.setdefault(row.tobytes(), len(known)) for row in differing])
     return np.unique(copies, return_index=True)[1], copies
 
 
@@ -225,12 +221,27 @@ def _groups(program: Program, blocks: Partition) -> Iterator[_Group]:
         )
         for same in _same_rows(shapes):
             columns, own_rows, entries, row_data, cone_data, own_cones = (index[same] for index in indices)
-            pattern = program.part(columns[0], own_rows[0], own_cones[0]).continuous()
-            matrix = _local(cones.matrix, entries[0], cone_data[0], place, pattern.width)
-            pattern = evolve(
-                pattern,
-                rows=_local(rows, own_rows[0], row_data[0], place, pattern.width),
-                cones=evolve(pattern.cones, matrix=matrix),
+            own, limits, kinds = columns[0], own_rows[0], own_cones[0]
+            pattern = Program(
+                program.cost[own],
+                program.quadratic[own],
+                0.0,
+                program.lower[own],
+                program.upper[own],
+                np.zeros(len(own), bool),
+                program.start[own],
+                program.column_tags[own],
+                _local(rows, limits, row_data[0], place, len(own)),
+                program.row_lower[limits],
+                program.row_upper[limits],
+                program.row_tags[limits],
+                Cones(
+                    _local(cones.matrix, entries[0], cone_data[0], place, len(own)),
+                    cones.constant[entries[0]],
+                    cones.sizes[kinds],
+                    cones.rotated[kinds],
+                    cones.tags[kinds],
+                ),
             )
             yield _Group(alike[same], pattern, columns, own_rows, entries, row_data, cone_data)
 

@@ -49,12 +49,15 @@ def partition(program: Program, columns: Bools | None = None, rows: Bools | None
     keep = columns[column]
     if rows is not None:
         keep &= np.append(rows, np.ones(len(program.cones), bool))[owner]
-    owner, column = owner[keep], column[keep]
+    if not keep.all():
+        owner, column = owner[keep], column[keep]
     leader = np.full(height + len(program.cones), -1)
     leader[owner] = column
-    graph = sparse.coo_array((np.ones(len(column), bool), (column, leader[owner])), (width, width))
+    # A graph of the columns and then the constraints, whose entries are in order already.
+    ends = np.cumsum(np.bincount(width + 1 + owner, minlength=width + 1 + len(leader)))
+    graph = sparse.csr_array((np.ones(len(column)), column, ends), (len(ends) - 1,) * 2)
     labels = np.full(width + 1, -1)
     found, labels[:-1][columns] = np.unique(
-        connected_components(graph, directed=False)[1][columns], return_inverse=True
+        connected_components(graph, directed=False)[1][:width][columns], return_inverse=True
     )
     return Partition(len(found), labels[:-1], labels[leader[:height]], labels[leader[height:]])

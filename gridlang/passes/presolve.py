@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from attrs import evolve, frozen
 
-from gridlang.arrays import Bools, Floats, Ints, add_at
+from gridlang.arrays import Bools, Floats, Ints, Sparse, add_at
 from gridlang.backend import Solution
 from gridlang.ir.problem import TOLERANCE
 from gridlang.ir.program import Program
@@ -70,7 +70,7 @@ def presolve(program: Program) -> Presolved:
     """Turn one-column rows into bounds and drop fixed columns, until neither is left."""
     lower, upper = program.lower.copy(), program.upper.copy()
     matrix, cones = program.rows, program.cones
-    pattern, cone_pattern = matrix.astype(bool).astype(float), cones.matrix.astype(bool).astype(float)
+    pattern, cone_pattern = _pattern(matrix), _pattern(cones.matrix)
     rows, kept_cones = np.ones(matrix.shape[0], bool), np.ones(len(cones), bool)
     rounds, infeasible = [], False
     while True:
@@ -100,6 +100,10 @@ def presolve(program: Program) -> Presolved:
     bounded = evolve(program, lower=lower, upper=upper)
     reduced = bounded.part(np.flatnonzero(columns), np.flatnonzero(rows), np.flatnonzero(kept_cones), values)
     return Presolved(program, reduced, infeasible, columns, rows, kept_cones, values, tuple(rounds))
+
+
+def _pattern(matrix: Sparse) -> Sparse:
+    return type(matrix)(((matrix.data != 0).astype(float), matrix.indices, matrix.indptr), shape=matrix.shape)
 
 
 def _to_bounds(
