@@ -3,15 +3,19 @@
 import ctypes
 import os
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stderr, suppress
+
+_ONE_AT_A_TIME = threading.RLock()
+"""A second thread would save the first one's null device as the stream to put back."""
 
 
 @contextmanager
 def silenced() -> Iterator[None]:
     """For short calls only: this hides the output of every thread, a progress bar included."""
     _flush_c_streams()
-    with open(os.devnull, "w") as nowhere, ExitStack() as restore:
+    with _ONE_AT_A_TIME, open(os.devnull, "w") as nowhere, ExitStack() as restore:
         for descriptor in (1, 2):
             with suppress(OSError):  # The stream may be closed.
                 saved = os.dup(descriptor)

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import concurrent.futures
+import contextlib
 import os
-from collections.abc import Callable, Sequence
+import threading
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
 from gridlang.backend import BackendError
@@ -17,11 +19,23 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-class Executor:
-    """Pools start on first use, and `close` leaves nothing of them behind."""
+@contextlib.contextmanager
+def released(lock: threading.Lock) -> Iterator[None]:
+    lock.release()
+    try:
+        yield
+    finally:
+        lock.acquire()
 
-    def __init__(self, jobs: int = 1, cluster: Any = None) -> None:
-        self._jobs = jobs
+
+class Executor:
+    """Pools start on first use, and `close` leaves nothing of them behind.
+
+    `turn` is a lock that the caller holds while it is in Python. It is let go while a solver works.
+    """
+
+    def __init__(self, jobs: int = 1, cluster: Any = None, turn: threading.Lock | None = None) -> None:
+        self._jobs, self._turn = jobs, turn
         self._threads: concurrent.futures.Executor | None = None
         self._processes: Any = None
         self._owns_client = isinstance(cluster, str)
@@ -47,8 +61,21 @@ class Executor:
 
         `threads` suits a function that spends its time in a solver, outside Python's global lock.
         """
-        if not self._client and min(self._jobs, len(tasks)) <= 1:
-            return [None if stopped() else function(*task) for task in tasks]
+        with self.in_solver() if threads else contextlib.nullcontext():
+            if not self._client and min(self._jobs, len(tasks)) <= 1:
+                return [None if stopped() else function(*task) for task in tasks]
+            return self._in_pool(function, tasks, threads, stopped)
+
+    def in_solver(self) -> contextlib.AbstractContextManager[None]:
+        return released(self._turn) if self._turn else contextlib.nullcontext()
+
+    def _in_pool(
+        self,
+        function: Callable[..., _T],
+        tasks: Sequence[tuple[Any, ...]],
+        threads: bool,
+        stopped: Callable[[], bool],
+    ) -> list[_T | None]:
         pool = self._client.get_executor(pure=False) if self._client else self._pool(threads)
         futures = [pool.submit(function, *task) for task in tasks]
         while concurrent.futures.wait(futures, timeout=0.05).not_done:

@@ -149,7 +149,8 @@ class Run:
             options = evolve(
                 options, settings={**_BRIEF[backend.name], _NODE_LIMIT[backend.name]: min(nodes, 2**30)}
             )
-        solution = backend.solve(program, options)
+        with self.executor.in_solver():
+            solution = backend.solve(program, options)
         self.ledger.interrupted |= solution.message == "interrupted"
         return solution
 

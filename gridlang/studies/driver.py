@@ -22,7 +22,7 @@ from gridlang.semantics.sources import Sources
 from gridlang.studies.answer import Answer
 from gridlang.studies.assembly import step_result, study_result
 from gridlang.studies.failures import explained, without_failed_scenarios
-from gridlang.studies.groups import solve_in_groups
+from gridlang.studies.groups import Groups
 from gridlang.studies.preparation import Prepared, Study
 from gridlang.studies.stages import Step
 from gridlang.verification.check import Checker
@@ -80,7 +80,9 @@ def _result_of(
             else study.prepare(step, some, fixed)
         )
 
-    if scenarios and (result := solve_in_groups(scenarios, prepare, solve_step, describe, run)):
+    if scenarios and (
+        result := Groups(scenarios, prepare, solve_step, describe, run).solve(study.size(scenarios))
+    ):
         return result
     prepared = prepare(scenarios)
     if not (prepared.compiled.values or prepared.compiled.reports or prepared.compiled.objectives):

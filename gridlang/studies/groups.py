@@ -5,7 +5,9 @@ Memory then holds little more than the result, and one group is compiled while a
 
 from __future__ import annotations
 
+import contextlib
 import copy
+import threading
 from collections.abc import Callable
 
 import numpy as np
@@ -14,7 +16,7 @@ from attrs import evolve
 from gridlang.arrays import Ints
 from gridlang.ir.affine import Affine
 from gridlang.methods.convex import inexact_note
-from gridlang.methods.executor import Executor
+from gridlang.methods.executor import Executor, released
 from gridlang.methods.outcome import Outcome
 from gridlang.methods.run import Run
 from gridlang.passes.lowering import CONIC, lower
@@ -26,63 +28,95 @@ from gridlang.studies.answer import Answer
 from gridlang.studies.preparation import Prepared
 
 _FEWEST_SCENARIOS = 8
-_COLUMNS_A_GROUP, _FEWEST_GROUPS = 100_000, 4
+_SIZE_A_GROUP, _FEWEST_GROUPS = 40_000, 4
+"""In operating points times instances. Such a group takes about 50 MB."""
 
 
-def solve_in_groups(
-    scenarios: ScenarioSet,
-    prepare: Callable[[ScenarioSet], Prepared],
-    solve: Callable[[Prepared, Run], Answer],
-    describe: Callable[[Answer], Result],
-    run: Run,
-) -> Result | None:
-    """None if the step is small, or must be seen whole: it ties scenarios together, or some group has failed."""
-    count = len(scenarios.labels)
-    if count < _FEWEST_SCENARIOS or run.decompose != "auto" or run.backend not in ("auto", "clarabel"):
-        return None
-    probe = prepare(scenarios.take(np.arange(2)))
-    wanted = min(len(probe.compiled.problem.columns) * count // 2 // _COLUMNS_A_GROUP, count // 2)
-    if wanted < _FEWEST_GROUPS or not _is_separable(probe) or not _is_convex(probe):
-        return None
-    groups, failed = np.array_split(np.arange(count), wanted), list[int]()
-    workers = 1 if run.executor.remote else run.executor.workers
+class Groups:
+    def __init__(
+        self,
+        scenarios: ScenarioSet,
+        prepare: Callable[[ScenarioSet], Prepared],
+        solve: Callable[[Prepared, Run], Answer],
+        describe: Callable[[Answer], Result],
+        run: Run,
+    ) -> None:
+        self._scenarios, self._run = scenarios, run
+        self._prepare, self._solve, self._describe = prepare, solve, describe
+        self._workers = 1 if run.executor.remote else run.executor.workers
+        # Threads that are in Python together only slow each other, and each holds a compilation's memory.
+        self._turn = threading.Lock()
+        self._groups: list[Ints] = []
+        self._done = self._inexact = self._points = 0
+        self._failed = self._is_convex = False
 
-    def solve_group(index: int) -> tuple[Result, int] | None:
-        # Each starts from the same knowledge, so the answer does not depend on the order of the threads.
-        ledger = evolve(run.ledger, cuts={}, penalties={}, prices=copy.deepcopy(run.ledger.prices))
-        turn = evolve(run.share(min(workers / (wanted - index), 1) if has_integers else 1), ledger=ledger)
-        turn = evolve(turn, executor=run.executor if run.executor.remote else Executor(), listener=None)
-        prepared = prepare(scenarios.take(groups[index]))
-        answer = solve(prepared, turn) if _is_separable(prepared) and not failed else None
-        prepared.model.release()
-        if answer is None or not answer.outcome.valid:
-            failed.append(index)
+    def solve(self, size: int) -> Result | None:
+        """None if the step is small, or must be seen whole: it ties scenarios together, or a group has failed."""
+        run, scenarios, count = self._run, self._scenarios, len(self._scenarios.labels)
+        wanted = min(size // _SIZE_A_GROUP, count // 2)
+        is_large = count >= _FEWEST_SCENARIOS and wanted >= _FEWEST_GROUPS
+        if not is_large or run.decompose != "auto" or run.backend not in ("auto", "clarabel"):
             return None
+        self._groups = np.array_split(np.arange(count), wanted)
+        with contextlib.closing(Executor(self._workers)) as threads:
+            tasks = [(index,) for index in range(wanted)]
+            pieces = threads.map(self._in_turn, tasks, threads=True, stopped=self._should_stop)
+        found = [piece for piece in pieces if piece]
+        if len(found) < wanted:
+            if not run.stopped():
+                return None
+            some = self._prepare(scenarios.take(np.arange(2)))
+            return self._describe(Answer(some, Outcome(), some.goals[0]))
+        weights = np.array([scenarios.probabilities[group].sum() for group in self._groups])
+        result, note = merged(found, weights, run.gap), inexact_note(self._inexact, self._points, True)
+        return evolve(result, notes=(*result.notes, *[note] * bool(self._inexact)))
+
+    def _should_stop(self) -> bool:
+        task = f"{self._run.task}, {self._done} of {len(self._groups)} groups of scenarios"
+        return evolve(self._run, task=task).report() or self._failed
+
+    def _in_turn(self, index: int) -> Result | None:
+        with self._turn:
+            result = None
+            try:
+                result = None if self._failed else self._solve_group(index)
+            finally:
+                self._failed |= result is None
+            return result
+
+    def _solve_group(self, index: int) -> Result | None:
+        prepared = self._prepare(self._scenarios.take(self._groups[index]))
+        if not _is_separable(prepared) or not (self._is_convex or _is_convex(prepared)):
+            return None
+        self._is_convex = True
+        prepared.model.release()
+        answer = self._answer(prepared, len(self._groups) - index)
         outcome, points = answer.outcome, int(np.prod(prepared.compiled.cases.shape))
+        if not outcome.valid:
+            return None
+        self._done += 1
+        self._inexact, self._points = self._inexact + outcome.inexact, self._points + points
         notes = tuple(note for note in outcome.notes if note != inexact_note(outcome.inexact, points, True))
-        done.append(index)
-        return describe(evolve(answer, outcome=evolve(outcome, notes=notes))), outcome.inexact
+        return self._describe(evolve(answer, outcome=evolve(outcome, notes=notes)))
 
-    def should_stop() -> bool:
-        return evolve(run, task=f"{run.task}, {len(done)} of {wanted} groups of scenarios").report() or bool(
-            failed
+    def _answer(self, prepared: Prepared, groups_left: int) -> Answer:
+        # Each starts from the same knowledge, so the answer does not depend on the order of the threads.
+        ledger = evolve(
+            self._run.ledger, cuts={}, penalties={}, prices=copy.deepcopy(self._run.ledger.prices)
         )
-
-    done, has_integers = list[int](), bool(probe.compiled.problem.columns.integer.any())
-    threads = Executor(workers)
-    try:
-        pieces = threads.map(
-            solve_group, [(index,) for index in range(wanted)], threads=True, stopped=should_stop
+        run, has_integers = (
+            evolve(self._run, ledger=ledger, listener=None),
+            prepared.compiled.problem.columns.integer.any(),
         )
-    finally:
-        threads.close()
-    found = [piece for piece in pieces if piece]
-    if len(found) < wanted:
-        return describe(Answer(probe, Outcome(), probe.goals[0])) if run.stopped() else None
-    weights = np.array([scenarios.probabilities[group].sum() for group in groups])
-    result, inexact = merged([piece for piece, _ in found], weights, run.gap), sum(each for _, each in found)
-    note = inexact_note(inexact, count * probe.compiled.cases.shape[1], True)
-    return evolve(result, notes=(*result.notes, *[note] * bool(inexact)))
+        run = run.share(min(self._workers / groups_left, 1)) if has_integers else run
+        if run.executor.remote:
+            return self._solve(prepared, run)
+        if has_integers:
+            with released(self._turn):
+                return self._solve(prepared, evolve(run, executor=Executor()))
+        # By the last group the other threads are running out of work, so it may spread over their cores.
+        with contextlib.closing(Executor(self._workers if groups_left == 1 else 1, turn=self._turn)) as own:
+            return self._solve(prepared, evolve(run, executor=own))
 
 
 def _is_convex(prepared: Prepared) -> bool:

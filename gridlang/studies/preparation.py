@@ -75,6 +75,10 @@ class Study:
                     self._outline.raise_faults()
         return self._sets[name.text]
 
+    def size(self, scenarios: ScenarioSet) -> int:
+        """Operating points times instances, known without compiling."""
+        return check_size(self._outline, scenarios)
+
     def with_sources(self, sources: Sources) -> Study:
         return Study(sources, self.formulation, self._seed)
 

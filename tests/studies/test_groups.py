@@ -18,7 +18,7 @@ report mean_import = expect(grid.p) in kW
 @pytest.fixture
 def compiled_sizes(monkeypatch):
     sizes, solve = [], driver.solve_step
-    monkeypatch.setattr(groups, "_COLUMNS_A_GROUP", 100)
+    monkeypatch.setattr(groups, "_SIZE_A_GROUP", 100)
     monkeypatch.setattr(
         driver, "solve_step", lambda p, run: sizes.append(p.compiled.cases.shape[0]) or solve(p, run)
     )
