@@ -28,7 +28,7 @@ from gridlang.studies.answer import Answer
 from gridlang.studies.preparation import Prepared
 
 _FEWEST_SCENARIOS = 8
-_SIZE_A_GROUP, _FEWEST_GROUPS = 40_000, 4
+_SIZE_A_GROUP, _FEWEST_GROUPS = 35_000, 4
 """In operating points times instances. Such a group takes about 50 MB."""
 
 
