@@ -1,42 +1,30 @@
 """The commands, by name. Each imports what it needs only when it runs."""
 
-from typing import Annotated
-
-import typer
+import click
 
 from gridlang.cli import solving, tools, viewing
 
-app = typer.Typer(
-    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+
+class _InOrder(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+
+@click.group(
+    cls=_InOrder,
+    commands=[
+        solving.solve,
+        solving.study,
+        solving.pf,
+        tools.check,
+        tools.example,
+        tools.export,
+        tools.fmt,
+        viewing.report,
+        viewing.doc,
+    ],
+    context_settings={"show_default": True},
 )
-
-
-def _show_version(asked: bool) -> None:
-    if asked:
-        from importlib.metadata import version
-
-        print(f"gridlang {version('gridlang')}")
-        raise typer.Exit
-
-
-@app.callback()
-def gridlang(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
-    ] = False,
-) -> None:
+@click.version_option(package_name="gridlang", message="gridlang %(version)s", help="Show the version.")
+def app() -> None:
     """Optimise a power distribution grid, and confirm the answer by AC power flow."""
-
-
-for command in (
-    solving.solve,
-    solving.study,
-    solving.pf,
-    tools.check,
-    tools.example,
-    tools.export,
-    tools.fmt,
-    viewing.report,
-    viewing.doc,
-):
-    app.command()(command)

@@ -3,43 +3,58 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-from typer import Argument, Option
+import click
 
 from gridlang.diagnostics import error
 
 if TYPE_CHECKING:
     from gridlang.model import Model
 
-ModelFile = Annotated[
-    Path, Argument(metavar="MODEL", help="A .grid file, a MATPOWER .m case or a pandapower .json.")
-]
-Settings = Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="Replace a param's value.")]
-Formulation = Annotated[
-    str | None, Option(metavar="NAME", help="socp, lindistflow, ac, or one of the model's own.")
-]
-AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
-Backend = Annotated[str, Option(metavar="NAME", help="auto, cvxpy, gurobi, ipopt, clarabel, highs or scip.")]
-Solver = Annotated[str | None, Option(metavar="NAME", help="The solver that cvxpy is to call.")]
-SolverOptions = Annotated[
-    list[str] | None, Option("--solver-option", metavar="NAME=VALUE", help="Passed to the solver.")
-]
-Gap = Annotated[float, Option(help="The relative gap within which a solution counts as optimal.")]
-TimeLimit = Annotated[
-    float | None, Option(metavar="SECONDS", help="Stop then, with the best checked solution.")
-]
-Seed = Annotated[int, Option(help="For sampling and searches.")]
-Jobs = Annotated[int | None, Option(help="How many cores to use. All by default.")]
-Cluster = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to work on.")]
-Decompose = Annotated[str, Option(metavar="HOW", help="auto, none, blocks or benders.")]
+PATH = click.Path(path_type=Path, readable=False)
+"""Unchecked here, since our own errors say more."""
+
+model = click.argument("model", type=PATH, help="A .grid file, a MATPOWER .m case or a pandapower .json.")
+settings = click.option(
+    "--set", "settings", multiple=True, metavar="NAME=VALUE", help="Replace a param's value."
+)
+formulation = click.option(
+    "--formulation", metavar="NAME", help="socp, lindistflow, ac, or one of the model's own."
+)
+as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+
+_SOLVING = (
+    click.option(
+        "--backend",
+        default="auto",
+        metavar="NAME",
+        help="auto, cvxpy, gurobi, ipopt, clarabel, highs or scip.",
+    ),
+    click.option("--solver", metavar="NAME", help="The solver that cvxpy is to call."),
+    formulation,
+    click.option("--gap", default=1e-3, help="The relative gap within which a solution counts as optimal."),
+    click.option(
+        "--time-limit", type=float, metavar="SECONDS", help="Stop then, with the best checked solution."
+    ),
+    click.option("--seed", default=0, help="For sampling and searches."),
+    click.option("--jobs", type=int, help="How many cores to use. All by default."),
+    click.option("--cluster", metavar="ADDRESS", help="A Dask scheduler to work on."),
+)
 
 
-def pairs(flag: str, texts: Iterable[str] | None) -> dict[str, str]:
+def solving(command: Callable[..., None]) -> Callable[..., None]:
+    """The options that go to `Model.solve` under their own names."""
+    for option in reversed(_SOLVING):
+        command = option(command)
+    return command
+
+
+def pairs(flag: str, texts: Iterable[str]) -> dict[str, str]:
     found = {}
-    for text in texts or ():
+    for text in texts:
         name, _, value = text.partition("=")
         if not name.strip() or not value.strip():
             raise error(None, f"'{flag} {text}' lacks a name or a value", f"write '{flag} NAME=VALUE'")
@@ -47,7 +62,7 @@ def pairs(flag: str, texts: Iterable[str] | None) -> dict[str, str]:
     return found
 
 
-def solver_settings(texts: Iterable[str] | None) -> dict[str, object]:
+def solver_settings(texts: Iterable[str]) -> dict[str, object]:
     def typed(text: str) -> object:
         for kind in (int, float):
             try:
@@ -59,7 +74,7 @@ def solver_settings(texts: Iterable[str] | None) -> dict[str, object]:
     return {name: typed(value) for name, value in pairs("--solver-option", texts).items()}
 
 
-def open_model(path: Path, settings: Iterable[str] | None) -> Model:
+def open_model(path: Path, settings: Iterable[str]) -> Model:
     """Unlike `gridlang.load`, this leaves the checks to the command, which compiles the model anyway."""
     from gridlang.model import Model, read
 

@@ -1,9 +1,10 @@
 """The commands that compute: `solve`, `study` and `pf`."""
 
+import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Any
 
-from typer import Exit, Option
+import click
 
 from gridlang.cli import options as o
 
@@ -11,32 +12,29 @@ _EXIT_CODES = {"optimal": 0, "feasible": 0, "unverified": 3}
 _NO_SOLUTION = 1
 
 
+@click.command()
+@o.model
+@o.settings
+@o.solving
+@click.option(
+    "--solver-option", "solver_options", multiple=True, metavar="NAME=VALUE", help="Passed to the solver."
+)
+@click.option("--decompose", default="auto", metavar="HOW", help="auto, none, blocks or benders.")
+@click.option("--relaxed", is_flag=True, help="Return the relaxation's solution, unrepaired.")
+@click.option("--plan", type=o.PATH, metavar="DIR", help="Hold the plan of this saved result.")
+@click.option("--scenarios", metavar="NAME", help="Solve the last stage on this set.")
+@click.option("--checkpoint", type=o.PATH, metavar="FILE", help="Where a search saves, and resumes from.")
+@o.as_json
+@click.option("--out", type=o.PATH, metavar="DIR", help="Save the result here, as JSON and CSV.")
+@click.option("--report", type=o.PATH, metavar="FILE.html", help="Write the result as a web page.")
 def solve(
-    model: o.ModelFile,
-    backend: o.Backend = "auto",
-    solver: o.Solver = None,
-    solver_options: o.SolverOptions = None,
-    formulation: o.Formulation = None,
-    settings: o.Settings = None,
-    gap: o.Gap = 1e-3,
-    time_limit: o.TimeLimit = None,
-    seed: o.Seed = 0,
-    jobs: o.Jobs = None,
-    cluster: o.Cluster = None,
-    decompose: o.Decompose = "auto",
-    relaxed: Annotated[
-        bool, Option("--relaxed", help="Return the relaxation's solution, unrepaired.")
-    ] = False,
-    plan: Annotated[Path | None, Option(metavar="DIR", help="Hold the plan of this saved result.")] = None,
-    scenarios: Annotated[str | None, Option(metavar="NAME", help="Solve the last stage on this set.")] = None,
-    checkpoint: Annotated[
-        Path | None, Option(metavar="FILE", help="Where a search saves, and resumes from.")
-    ] = None,
-    as_json: o.AsJson = False,
-    out: Annotated[Path | None, Option(metavar="DIR", help="Save the result here, as JSON and CSV.")] = None,
-    report: Annotated[
-        Path | None, Option(metavar="FILE.html", help="Write the result as a web page.")
-    ] = None,
+    model: Path,
+    settings: tuple[str, ...],
+    solver_options: tuple[str, ...],
+    as_json: bool,
+    out: Path | None,
+    report: Path | None,
+    **solving: Any,
 ) -> None:
     """Optimise a model, and confirm the answer by AC power flow."""
     from gridlang.cli.progress import progress_display
@@ -52,21 +50,7 @@ def solve(
         destination.check_destination(report)
     with progress_display() as progress:
         result = o.open_model(model, settings).solve(
-            backend=backend,
-            solver=solver,
-            solver_options=o.solver_settings(solver_options),
-            formulation=formulation,
-            gap=gap,
-            time_limit=time_limit,
-            seed=seed,
-            jobs=jobs,
-            cluster=cluster,
-            decompose=decompose,
-            relaxed=relaxed,
-            plan=plan,
-            scenarios=scenarios,
-            checkpoint=checkpoint,
-            progress=progress,
+            solver_options=o.solver_settings(solver_options), progress=progress, **solving
         )
     o.warn(result.warnings)
     if as_json:
@@ -77,27 +61,20 @@ def solve(
         result.save(out)
     if report:
         result.report(report)
-    raise Exit(_EXIT_CODES.get(result.status, _NO_SOLUTION))
+    sys.exit(_EXIT_CODES.get(result.status, _NO_SOLUTION))
 
 
+@click.command()
+@o.model
+@click.option("--vary", multiple=True, required=True, metavar="NAME=A,B,...", help="A param and its values.")
+@o.settings
+@o.solving
+@o.as_json
+@click.option("--csv", "as_csv", is_flag=True, help="Print CSV.")
 def study(
-    model: o.ModelFile,
-    vary: Annotated[list[str], Option(metavar="NAME=A,B,...", help="A param and its values.")],
-    backend: o.Backend = "auto",
-    solver: o.Solver = None,
-    formulation: o.Formulation = None,
-    settings: o.Settings = None,
-    gap: o.Gap = 1e-3,
-    time_limit: o.TimeLimit = None,
-    seed: o.Seed = 0,
-    jobs: o.Jobs = None,
-    cluster: o.Cluster = None,
-    as_json: o.AsJson = False,
-    as_csv: Annotated[bool, Option("--csv", help="Print CSV.")] = False,
+    model: Path, vary: tuple[str, ...], settings: tuple[str, ...], as_json: bool, as_csv: bool, **solving: Any
 ) -> None:
     """Solve a model for several values of its params, and compare. The time limit is for each solve."""
-    import sys
-
     import orjson
 
     from gridlang.cli.progress import progress_display
@@ -107,18 +84,7 @@ def study(
         name: [each.strip() for each in text.split(",")] for name, text in o.pairs("--vary", vary).items()
     }
     with progress_display() as progress:
-        comparison = o.open_model(model, settings).study(
-            values,
-            backend=backend,
-            solver=solver,
-            formulation=formulation,
-            gap=gap,
-            time_limit=time_limit,
-            seed=seed,
-            jobs=jobs,
-            cluster=cluster,
-            progress=progress,
-        )
+        comparison = o.open_model(model, settings).study(values, progress=progress, **solving)
     o.warn(warning for result in comparison.results for warning in result.warnings)
     rows = comparison.rows
     if as_json:
@@ -127,10 +93,14 @@ def study(
         sys.stdout.buffer.write(csv_text(rows[0], (row.values() for row in rows)))
     else:
         print(comparison)
-    raise Exit(max(_EXIT_CODES.get(result.status, _NO_SOLUTION) for result in comparison.results))
+    sys.exit(max(_EXIT_CODES.get(result.status, _NO_SOLUTION) for result in comparison.results))
 
 
-def pf(model: o.ModelFile, settings: o.Settings = None, as_json: o.AsJson = False) -> None:
+@click.command()
+@o.model
+@o.settings
+@o.as_json
+def pf(model: Path, settings: tuple[str, ...], as_json: bool) -> None:
     """Run an AC power flow, with no optimisation."""
     from gridlang.results.encoding import encode_flow
 
@@ -140,4 +110,4 @@ def pf(model: o.ModelFile, settings: o.Settings = None, as_json: o.AsJson = Fals
         o.print_json(encode_flow(flow))
     else:
         print(flow)
-    raise Exit(0 if flow.converged else _NO_SOLUTION)
+    sys.exit(0 if flow.converged else _NO_SOLUTION)

@@ -2,16 +2,19 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
 
-from typer import Argument, Exit, Option
+import click
 
 from gridlang.cli import options as o
 from gridlang.diagnostics import Diagnostic, GridError, error
 from gridlang.files import write_atomically
 
 
-def check(model: o.ModelFile, formulation: o.Formulation = None, settings: o.Settings = None) -> None:
+@click.command(short_help="Find a model's errors, or print its size and class.")
+@o.model
+@o.formulation
+@o.settings
+def check(model: Path, formulation: str | None, settings: tuple[str, ...]) -> None:
     """Find a model's errors, or print its size and class, without solving."""
     sizes = o.open_model(model, settings).check(formulation=formulation)
     o.warn(warning for size in sizes for warning in size.warnings)
@@ -28,21 +31,23 @@ def check(model: o.ModelFile, formulation: o.Formulation = None, settings: o.Set
         print(f"  {variables}, {counted(size.constraints, 'constraint')}, {counted(size.cones, 'cone')}")
 
 
-def example(name: Annotated[str | None, Argument(metavar="[NAME]")] = None) -> None:
+@click.command()
+@click.argument("name", required=False)
+def example(name: str | None) -> None:
     """List the bundled models, or copy one here with its data."""
     from gridlang.cli import examples
 
     print(examples.catalogue() if name is None else examples.copy(name, Path()))
 
 
+@click.command()
+@o.model
+@click.argument("file", type=o.PATH, required=False, help="Ends in .lp, .mps or .ir. Without it, print.")
+@click.option("--format", "kind", metavar="KIND", help="lp, mps or ir.")
+@o.formulation
+@o.settings
 def export(
-    model: o.ModelFile,
-    file: Annotated[
-        Path | None, Argument(metavar="[FILE]", help="Ends in .lp, .mps or .ir. Without it, print.")
-    ] = None,
-    kind: Annotated[str | None, Option("--format", metavar="KIND", help="lp, mps or ir.")] = None,
-    formulation: o.Formulation = None,
-    settings: o.Settings = None,
+    model: Path, file: Path | None, kind: str | None, formulation: str | None, settings: tuple[str, ...]
 ) -> None:
     """Write a model's problem as an LP or MPS file, or print it."""
     kind = kind or (file.suffix[1:].lower() if file else "ir")
@@ -55,12 +60,12 @@ def export(
         sys.stdout.write(text)
 
 
-def fmt(
-    paths: Annotated[list[Path], Argument(metavar="PATH...", help=".grid files, or folders of them.")],
-    check: Annotated[
-        bool, Option("--check", help="Change nothing, and exit with 1 if a file would change.")
-    ] = False,
-) -> None:
+@click.command()
+@click.argument(
+    "paths", type=o.PATH, nargs=-1, required=True, metavar="PATH...", help=".grid files, or folders of them."
+)
+@click.option("--check", is_flag=True, help="Change nothing, and exit with 1 if a file would change.")
+def fmt(paths: tuple[Path, ...], check: bool) -> None:
     """Lay out .grid files in the standard style."""
     from gridlang.readers.text import read_source
     from gridlang.syntax.formatter import format_source
@@ -79,4 +84,4 @@ def fmt(
             faults += fault.diagnostics
     if faults:
         raise GridError(faults)
-    raise Exit(int(check and changed))
+    sys.exit(int(check and changed))

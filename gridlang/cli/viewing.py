@@ -2,18 +2,17 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
 
-from typer import Argument
+import click
 
 from gridlang.cli import options as o
 from gridlang.diagnostics import error
 
 
-def report(
-    saved: Annotated[Path, Argument(metavar="RESULT", help="A folder from --out, or a file from --json.")],
-    file: Annotated[Path, Argument(metavar="FILE.html")],
-) -> None:
+@click.command()
+@click.argument("saved", type=o.PATH, metavar="RESULT", help="A folder from --out, or a file from --json.")
+@click.argument("file", type=o.PATH, metavar="FILE.html")
+def report(saved: Path, file: Path) -> None:
     """Write a saved result as one web page that works offline."""
     from gridlang.report.destination import check_destination
     from gridlang.results.storage import load_result
@@ -22,13 +21,13 @@ def report(
     load_result(saved).report(file)
 
 
-def doc(
-    name: Annotated[
-        str | None, Argument(metavar="[NAME | MODEL]", help="A name from the library, or a model's file.")
-    ] = None,
-    formulation: o.Formulation = None,
-    settings: o.Settings = None,
-) -> None:
+@click.command(short_help="Describe the library, or print a model's equations.")
+@click.argument(
+    "name", required=False, metavar="[NAME | MODEL]", help="A name from the library, or a model's file."
+)
+@o.formulation
+@o.settings
+def doc(name: str | None, formulation: str | None, settings: tuple[str, ...]) -> None:
     """List the library, describe one of its names, or print a model's equations as LaTeX."""
     if name is not None and not name.isidentifier():
         from gridlang.documentation.document import typeset

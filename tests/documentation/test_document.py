@@ -4,7 +4,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from typer.testing import CliRunner
+from click.testing import CliRunner
 
 import gridlang
 from gridlang.cli.app import app
