@@ -58,7 +58,16 @@ def ours(model, *flags):
     return {**head, "seconds": seconds, "memory": memory}
 
 
-def beside_peer(name, agree):
+def beside_peer(name, agree, pairs=1):
+    ratios, agreements = zip(*(one_pair(name, agree) for _ in range(pairs)), strict=True)
+    if pairs > 1:
+        print(
+            f"  median of {pairs} pairs: {statistics.median(ratios):.1f} times as fast, least {min(ratios):.1f}"
+        )
+    return all(agreements)
+
+
+def one_pair(name, agree):
     found = ours(MODELS / f"{name}.grid")
     text, seconds, memory = measured(sys.executable, HERE / "by_hand.py", name, PEER_SECONDS)
     peer = json.loads(text.splitlines()[-1])
@@ -68,7 +77,7 @@ def beside_peer(name, agree):
     print(
         f"  {seconds / found['seconds']:.1f} times as fast, in {found['memory'] / memory:.2f} of the memory"
     )
-    return found["ac_check"]["passed"] and agree(found, peer)
+    return seconds / found["seconds"], found["ac_check"]["passed"] and agree(found, peer)
 
 
 def same(tolerance):
@@ -164,7 +173,7 @@ BENCHMARKS = {
     "compiling": compiling,
     "losses": lambda: beside_peer("losses", same(2e-3)),
     "voltage": lambda: beside_peer("voltage", false_answer_is_our_bound),
-    "scenarios": lambda: beside_peer("scenarios", same(0.01)),
+    "scenarios": lambda: beside_peer("scenarios", same(0.01), pairs=7),
     "scaling": scaling,
     "reconfigure": lambda: beside_peer("reconfigure", same(2e-3)),
     "day_ahead_reactive": lambda: beside_peer("day_ahead_reactive", first_stage_agrees),

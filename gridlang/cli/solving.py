@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from gridlang.cli import options as o
+from gridlang.cli import process
 
 _EXIT_CODES = {"optimal": 0, "feasible": 0, "unverified": 3}
 _NO_SOLUTION = 1
@@ -37,6 +38,7 @@ def solve(
     **solving: Any,
 ) -> None:
     """Optimise a model, and confirm the answer by AC power flow."""
+    process.prepare_to_solve()
     from gridlang.cli.progress import progress_display
     from gridlang.results.encoding import encode_result
 
@@ -52,6 +54,7 @@ def solve(
         result = o.open_model(model, settings).solve(
             solver_options=o.solver_settings(solver_options), progress=progress, **solving
         )
+    process.return_freed_memory()
     o.warn(result.warnings)
     if as_json:
         o.print_json(encode_result(result))
@@ -75,6 +78,7 @@ def study(
     model: Path, vary: tuple[str, ...], settings: tuple[str, ...], as_json: bool, as_csv: bool, **solving: Any
 ) -> None:
     """Solve a model for several values of its params, and compare. The time limit is for each solve."""
+    process.prepare_to_solve()
     import orjson
 
     from gridlang.cli.progress import progress_display

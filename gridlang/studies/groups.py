@@ -19,7 +19,7 @@ from gridlang.methods.convex import inexact_note
 from gridlang.methods.executor import Executor, released
 from gridlang.methods.outcome import Outcome
 from gridlang.methods.run import Run
-from gridlang.passes.lowering import CONIC, lower
+from gridlang.passes.lowering import CONIC, rewrite
 from gridlang.passes.workspace import NotConvexError
 from gridlang.results.merging import merged
 from gridlang.results.result import Result
@@ -122,7 +122,7 @@ class Groups:
 def _is_convex(prepared: Prepared) -> bool:
     """Ipopt cannot run in two threads."""
     try:
-        lower(prepared.compiled.problem, CONIC)
+        rewrite(prepared.compiled.problem, CONIC)
     except NotConvexError:
         return False
     return True
