@@ -16,6 +16,7 @@ from gridlang.methods.backends import backend_named
 from gridlang.methods.executor import Executor
 from gridlang.methods.partition import Partition
 from gridlang.methods.run import Run
+from gridlang.methods.screening import solve_screened
 
 _COLUMNS_A_TASK = 20_000
 
@@ -93,39 +94,54 @@ class Blocks:
                 digests[block] = hashlib.blake2b(prefix + row.tobytes(), digest_size=16).digest()
         return digests
 
-    def solve(self, program: Program, run: Run, wanted: Bools | None = None) -> BlockSolutions:
+    def solve(
+        self, program: Program, run: Run, wanted: Bools | None = None, *, screened: bool = False
+    ) -> BlockSolutions:
         """Solve the wanted blocks as continuous programs, and identical ones only once."""
         name = "clarabel" if run.backend == "auto" else run.backend
         run.ledger.backends[name] = None
-        tasks, places = [], []
+        distinct, places = [], []
         for group in self._groups:
             chosen = np.arange(len(group.blocks)) if wanted is None else np.flatnonzero(wanted[group.blocks])
             if len(chosen):
                 first, copies = _distinct(group.batch(program, chosen))
-                pieces = max(
-                    len(first) * group.pattern.width // _COLUMNS_A_TASK,
-                    min(run.executor.workers, len(first) // 2),
-                    1,
-                )
-                pieces = min(pieces, len(first))
-                tasks += [(group, chosen[part]) for part in np.array_split(first, pieces)]
-                places.append((group, chosen, copies, pieces))
+                distinct.append((group, chosen[first]))
+                places.append((group, chosen, copies))
 
-        answers = _solve_tasks(name, program, tasks, run)
+        def solve_some(version: Program, rows: list[Ints]) -> list[list[Solution]]:
+            some = [(group, own[index]) for (group, own), index in zip(distinct, rows, strict=True)]
+            return _solve_in_pieces(name, version, some, run)
+
+        with run.executor.in_solver():
+            answers = (
+                solve_screened(program, [group.columns[own] for group, own in distinct], solve_some)
+                if screened
+                else _solve_in_pieces(name, program, distinct, run)
+            )
         count = self.partition.count
         sizes = (program.width, len(program.row_lower), len(program.cones.constant))
         result = BlockSolutions(
             np.full(count, "stopped", "U10"), np.full(count, -np.inf), *map(np.zeros, sizes)
         )
-        pending = iter(zip(tasks, answers, strict=True))
-        for group, chosen, copies, pieces in places:
-            parts = [next(pending) for _ in range(pieces)]
-            solutions = [
-                s for (_, part), answer in parts for s in answer or [Solution("stopped")] * len(part)
-            ]
-            for position, copy in zip(chosen.tolist(), copies.tolist(), strict=True):
-                _record(result, group, position, solutions[copy])
+        for (group, chosen, copies), solutions in zip(places, answers, strict=True):
+            _record(result, group, chosen, [solutions[copy] for copy in copies.tolist()])
         return result
+
+
+def _solve_in_pieces(
+    name: str, program: Program, requests: list[tuple[_Group, Ints]], run: Run
+) -> list[list[Solution]]:
+    tasks, owners = [], []
+    for owner, (group, chosen) in enumerate(requests):
+        if count := len(chosen):
+            by_size = count * group.pattern.width // _COLUMNS_A_TASK
+            pieces = min(max(by_size, min(run.executor.workers, count // 2), 1), count)
+            tasks += [(group, part) for part in np.array_split(chosen, pieces)]
+            owners += [owner] * pieces
+    solutions: list[list[Solution]] = [[] for _ in requests]
+    for owner, (_, part), answer in zip(owners, tasks, _solve_tasks(name, program, tasks, run), strict=True):
+        solutions[owner] += answer or [Solution("stopped")] * len(part)
+    return solutions
 
 
 def _solve_tasks(
@@ -149,16 +165,18 @@ def _solve_batch(name: str, batch: Batch, options: Options) -> list[Solution]:
     return backend_named(name).solve_batch(batch, options)
 
 
-def _record(result: BlockSolutions, group: _Group, position: int, solution: Solution) -> None:
-    block = group.blocks[position]
-    result.statuses[block] = solution.status
-    if solution.x is not None:
-        result.x[group.columns[position]] = solution.x
-        result.bounds[block] = -np.inf if solution.bound is None else solution.bound
-        result.row_duals[group.rows[position]] = np.nan if solution.row_duals is None else solution.row_duals
-        result.cone_duals[group.entries[position]] = (
-            np.nan if solution.cone_duals is None else solution.cone_duals
-        )
+def _record(result: BlockSolutions, group: _Group, positions: Ints, solutions: list[Solution]) -> None:
+    result.statuses[group.blocks[positions]] = [each.status for each in solutions]
+    solved = positions[[each.x is not None for each in solutions]]
+    if found := [each for each in solutions if each.x is not None]:
+        result.bounds[group.blocks[solved]] = [-np.inf if s.bound is None else s.bound for s in found]
+        for target, index, rows in (
+            (result.x, group.columns, [each.x for each in found]),
+            (result.row_duals, group.rows, [each.row_duals for each in found]),
+            (result.cone_duals, group.entries, [each.cone_duals for each in found]),
+        ):
+            unknown = np.full(index.shape[1], np.nan)
+            target[index[solved]] = [unknown if row is None else row for row in rows]
 
 
 def _distinct(batch: Batch) -> tuple[Ints, Ints]:

@@ -48,7 +48,7 @@ def solve_presolved(program: Program, run: Run) -> Solution:
     if blocks is None or blocks.count < 2 or (blocks.cones < 0).any():
         return run.solve_whole(program)
     run.ledger.methods["independent blocks"] = None
-    found = Blocks(program, blocks).solve(program, run)
+    found = Blocks(program, blocks).solve(program, run, screened=True)
     status = worst_status(found.statuses)
     if status not in ("optimal", "feasible"):
         return Solution(status)

@@ -66,8 +66,15 @@ class Executor:
                 return [None if stopped() else function(*task) for task in tasks]
             return self._in_pool(function, tasks, threads, stopped)
 
-    def in_solver(self) -> contextlib.AbstractContextManager[None]:
-        return released(self._turn) if self._turn else contextlib.nullcontext()
+    @contextlib.contextmanager
+    def in_solver(self) -> Iterator[None]:
+        """May be nested. Only the outermost lets the turn go."""
+        turn, self._turn = self._turn, None
+        try:
+            with released(turn) if turn else contextlib.nullcontext():
+                yield
+        finally:
+            self._turn = turn
 
     def _in_pool(
         self,

@@ -81,6 +81,8 @@ class Run:
     checkpoint: Path | None = None
     wants_bound: bool = True
     """False for a search's candidate, whose own bound says nothing about the whole."""
+    convex_only: bool = False
+    """Whether `auto` must not fall back on Ipopt, which cannot run in two threads."""
     finishing: bool = False
     """Whether this is the short work that makes an incumbent an answer, which Ctrl-C does not stop."""
 

@@ -53,7 +53,7 @@ def _solve_once(problem: Problem, run: Run, verify: Verifier, start: Floats | No
             else evolve(CONIC, quadratic=backend_named(run.backend).capabilities.quadratic),
         )
     except NotConvexError:
-        if run.backend != "auto" or not backend_named("ipopt").available():
+        if run.backend != "auto" or run.convex_only or not backend_named("ipopt").available():
             raise
         return solve_locally(problem, evolve(run, backend="ipopt"), verify, start)
     if run.relaxed or run.backend != "auto" or not suits_tangents(lowered):

@@ -19,7 +19,6 @@ from gridlang.methods.convex import inexact_note
 from gridlang.methods.executor import Executor, released
 from gridlang.methods.outcome import Outcome
 from gridlang.methods.run import Run
-from gridlang.passes.lowering import CONIC, rewrite
 from gridlang.passes.workspace import NotConvexError
 from gridlang.results.merging import merged
 from gridlang.results.result import Result
@@ -48,7 +47,7 @@ class Groups:
         self._turn = threading.Lock()
         self._groups: list[Ints] = []
         self._done = self._inexact = self._points = 0
-        self._failed = self._is_convex = False
+        self._failed = False
 
     def solve(self, size: int) -> Result | None:
         """None if the step is small, or must be seen whole: it ties scenarios together, or a group has failed."""
@@ -86,11 +85,13 @@ class Groups:
 
     def _solve_group(self, index: int) -> Result | None:
         prepared = self._prepare(self._scenarios.take(self._groups[index]))
-        if not _is_separable(prepared) or not (self._is_convex or _is_convex(prepared)):
+        if not _is_separable(prepared):
             return None
-        self._is_convex = True
         prepared.model.release()
-        answer = self._answer(prepared, len(self._groups) - index)
+        try:
+            answer = self._answer(prepared, len(self._groups) - index)
+        except NotConvexError:
+            return None
         outcome, points = answer.outcome, int(np.prod(prepared.compiled.cases.shape))
         if not outcome.valid:
             return None
@@ -105,7 +106,7 @@ class Groups:
             self._run.ledger, cuts={}, penalties={}, prices=copy.deepcopy(self._run.ledger.prices)
         )
         run, has_integers = (
-            evolve(self._run, ledger=ledger, listener=None),
+            evolve(self._run, ledger=ledger, listener=None, convex_only=True),
             prepared.compiled.problem.columns.integer.any(),
         )
         run = run.share(min(self._workers / groups_left, 1)) if has_integers else run
@@ -117,15 +118,6 @@ class Groups:
         # By the last group the other threads are running out of work, so it may spread over their cores.
         with contextlib.closing(Executor(self._workers if groups_left == 1 else 1, turn=self._turn)) as own:
             return self._solve(prepared, evolve(run, executor=own))
-
-
-def _is_convex(prepared: Prepared) -> bool:
-    """Ipopt cannot run in two threads."""
-    try:
-        rewrite(prepared.compiled.problem, CONIC)
-    except NotConvexError:
-        return False
-    return True
 
 
 def _is_separable(prepared: Prepared) -> bool:
