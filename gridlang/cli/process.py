@@ -7,7 +7,7 @@ import importlib.util
 import os
 import sys
 
-_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
+_TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8
 """Parameters of glibc's `mallopt`."""
 
 
@@ -24,6 +24,8 @@ def prepare_to_solve() -> None:
     # Compiling makes and drops many arrays. Each would otherwise be mapped and faulted in anew.
     _call_glibc("mallopt", _MMAP_THRESHOLD, 32 << 20)
     _call_glibc("mallopt", _TRIM_THRESHOLD, 256 << 20)
+    # Otherwise every thread keeps freed memory of its own.
+    _call_glibc("mallopt", _ARENA_MAX, 2)
     # SciPy imports all of NumPy, these slow parts included, and uses neither.
     for name in ("numpy.f2py", "numpy.testing"):
         _import_on_first_use(name)

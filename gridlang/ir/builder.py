@@ -58,7 +58,10 @@ class ProblemBuilder:
     ) -> Ints:
         first, end = self._count, self._count + len(tags)
         if end > len(self._buffers[0]):
-            self._buffers = [np.concatenate([b, np.empty(end, b.dtype)]) for b in self._buffers]
+            # Room that is never written costs no memory.
+            held, self._buffers = self._buffers, [np.empty(2 * end, kind) for kind in _TYPES]
+            for buffer, old in zip(self._buffers, held, strict=True):
+                buffer[:first] = old[:first]
         for buffer, values in zip(self._buffers, (lower, upper, integer, scale, start, tags), strict=True):
             buffer[first:end] = values
         self._count = end

@@ -20,7 +20,7 @@ def available_cores() -> int:
 
 
 @contextlib.contextmanager
-def released(lock: threading.Lock) -> Iterator[None]:
+def released(lock: threading.Lock | threading.Semaphore) -> Iterator[None]:
     lock.release()
     try:
         yield

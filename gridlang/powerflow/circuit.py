@@ -4,6 +4,7 @@ Arrays here have a row for each bus or branch and a column for each case. Networ
 share has one column. A branch's current is the one in its series impedance, towards the `to` end.
 """
 
+import functools
 from collections.abc import Callable
 from typing import TypeAlias
 
@@ -21,6 +22,8 @@ Entries: TypeAlias = list[tuple[Ints, Ints, Array]]
 _LOWEST_LEVEL = 1e-6
 _SAFE_DROP = 1e-14
 """The least voltage drop, at the power level, that survives rounding in a factorisation."""
+_LARGEST_DENSE = 150
+"""Up to this size, many cases are solved faster by multiplying with the inverse."""
 
 
 @frozen(eq=False)
@@ -146,8 +149,14 @@ def factorise(entries: Entries, free: Bools) -> Callable[[Array], Array] | None:
     except RuntimeError:
         return None
 
+    @functools.cache
+    def inverse() -> Array:
+        return np.asarray(factors.solve(np.eye(size, dtype=values.dtype)))
+
     def solve(right: Array) -> Array:
         right[fixed] = 0
+        if size <= _LARGEST_DENSE and right.size > size * size:
+            return np.asarray(inverse() @ right)
         return np.ascontiguousarray(factors.solve(right))
 
     return solve

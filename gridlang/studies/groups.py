@@ -27,8 +27,10 @@ from gridlang.studies.answer import Answer
 from gridlang.studies.preparation import Prepared
 
 _FEWEST_SCENARIOS = 8
-_SIZE_A_GROUP, _FEWEST_GROUPS = 35_000, 4
-"""In operating points times instances. Such a group takes about 50 MB."""
+_SIZE_A_GROUP, _FEWEST_GROUPS = 40_000, 4
+"""In operating points times instances. Such a group takes about 60 MB."""
+_GROUPS_AT_ONCE = 2
+"""Without integers, one in Python and one in the solver's threads keep the cores busy."""
 
 
 class Groups:
@@ -45,6 +47,7 @@ class Groups:
         self._workers = 1 if run.executor.remote else run.executor.workers
         # Threads that are in Python together only slow each other, and each holds a compilation's memory.
         self._turn = threading.Lock()
+        self._room = threading.Semaphore(_GROUPS_AT_ONCE)
         self._groups: list[Ints] = []
         self._done = self._inexact = self._points = 0
         self._failed = False
@@ -75,7 +78,7 @@ class Groups:
         return evolve(self._run, task=task).report() or self._failed
 
     def _in_turn(self, index: int) -> Result | None:
-        with self._turn:
+        with self._room, self._turn:
             result = None
             try:
                 result = None if self._failed else self._solve_group(index)
@@ -113,10 +116,11 @@ class Groups:
         if run.executor.remote:
             return self._solve(prepared, run)
         if has_integers:
-            with released(self._turn):
+            with released(self._turn), released(self._room):
                 return self._solve(prepared, evolve(run, executor=Executor()))
         # By the last group the other threads are running out of work, so it may spread over their cores.
-        with contextlib.closing(Executor(self._workers if groups_left == 1 else 1, turn=self._turn)) as own:
+        jobs = max(self._workers // min(groups_left, _GROUPS_AT_ONCE), 1)
+        with contextlib.closing(Executor(jobs, turn=self._turn)) as own:
             return self._solve(prepared, evolve(run, executor=own))
 
 
