@@ -344,3 +344,6 @@ def test_random_networks_with_ideal_branches(seed, tolerance):
     # Scaling all the tiny impedances alike leaves their shares as they are.
     softer = evolve(grid, impedance=np.where(ideal, np.where(tiny == 0, 1e-14j, tiny * 1e4), grid.impedance))
     assert_allclose(solve(grid).from_power, solve(softer).from_power, atol=tolerance)
+    # More cases than unknowns take another route through the linear algebra.
+    many = solve(evolve(grid, injection=np.tile(grid.injection, (160, 1))))
+    assert_allclose(many.from_power[-1:], solve(softer).from_power, atol=tolerance)

@@ -63,3 +63,29 @@ def test_scenarios_that_are_tied_stay_together(compiled_sizes, tie):
     text = f"{SAMPLED}set bus {{ vmax = 1.2 pu }}\n{tie}\nminimize expect(sum(line.loss)) in kW"
     assert gridlang.loads(text).solve(jobs=1).status == "optimal"
     assert compiled_sizes == [9]
+
+
+def test_a_model_that_needs_ipopt_is_solved_whole(compiled_sizes):
+    text = (
+        SAMPLED
+        + "set bus { vmax = 1.2 pu }\nminimize expect(sum(line.loss) + sum(grid.p) * sum(pv.q) / 100 MW) in kW"
+    )
+    result = gridlang.loads(text).solve(jobs=2)
+    assert result.ac_check.passed and compiled_sizes[-1] == 9
+
+
+def test_many_jobs_hold_two_groups_at_once_and_change_nothing(compiled_sizes, monkeypatch):
+    held, most, solve = set(), [], groups.Groups._solve_group
+
+    def counted(self, index):
+        held.add(index)
+        most.append(len(held))
+        try:
+            return solve(self, index)
+        finally:
+            held.remove(index)
+
+    monkeypatch.setattr(groups.Groups, "_solve_group", counted)
+    model = gridlang.loads(SAMPLED + "set bus { vmax = 1.2 pu }\nminimize expect(sum(line.loss)) in kW")
+    xarray.testing.assert_identical(model.solve(jobs=4)["pv.q"], model.solve(jobs=1)["pv.q"])
+    assert len(most) == 8 and max(most) <= 2
