@@ -14,6 +14,7 @@ from gridlang.ir.batch import Batch
 from gridlang.ir.program import Program
 
 from . import outcomes
+from .far_limits import without_far_limits
 
 _STATUSES: dict[str, Status] = {
     "Solved": "optimal",
@@ -43,28 +44,35 @@ class Clarabel(Backend):
 
     def solve(self, program: Program, options: Options) -> Solution:
         outcomes.require_fit(self, program)
-        form = _StandardForm(Batch.of_one(program))
-        solution = form.solve_carefully(0, options)
+        solution = without_far_limits(_solve_alone, Batch.of_one(program), options)[0]
         return solution if solution.bound is None else evolve(solution, bound=solution.bound + program.offset)
 
     def solve_batch(self, batch: Batch, options: Options) -> list[Solution]:
-        form, deadline = _StandardForm(batch, _BLOCK_WEIGHT), time.monotonic() + options.time_limit
-        solver = form.solver(0, _FAST, options)
-        changing = {name: data for name, data in form.data.items() if (data != data[0]).any()}
-        x, z = np.zeros(form.data["q"].shape), np.zeros(form.data["b"].shape)
-        bounds, others = np.zeros(len(batch)), dict[int, Solution]()
-        # This loop does as little as it can in Python, so that other threads get on meanwhile.
-        for index in range(len(batch)):
-            if time.monotonic() > deadline or (options.progress and options.progress(None, None)):
-                others[index] = Solution("stopped")
-                continue
-            if index and changing:
-                solver.update(**{name: data[index].tolist() for name, data in changing.items()})
-            if str((found := solver.solve()).status) == "Solved":
-                x[index], z[index], bounds[index] = found.x, found.z, min(found.obj_val, found.obj_val_dual)
-            else:
-                others[index] = form.solve_carefully(index, options)
-        return [others.get(index, optimum) for index, optimum in enumerate(form.optima(x, bounds, z))]
+        return without_far_limits(_solve_in_place, batch, options)
+
+
+def _solve_alone(batch: Batch, options: Options) -> list[Solution]:
+    return [_StandardForm(batch).solve_carefully(0, options)]
+
+
+def _solve_in_place(batch: Batch, options: Options) -> list[Solution]:
+    form, deadline = _StandardForm(batch, _BLOCK_WEIGHT), time.monotonic() + options.time_limit
+    solver = form.solver(0, _FAST, options)
+    changing = {name: data for name, data in form.data.items() if (data != data[0]).any()}
+    x, z = np.zeros(form.data["q"].shape), np.zeros(form.data["b"].shape)
+    bounds, others = np.zeros(len(batch)), dict[int, Solution]()
+    # This loop does as little as it can in Python, so that other threads get on meanwhile.
+    for index in range(len(batch)):
+        if time.monotonic() > deadline or (options.progress and options.progress(None, None)):
+            others[index] = Solution("stopped")
+            continue
+        if index and changing:
+            solver.update(**{name: data[index].tolist() for name, data in changing.items()})
+        if str((found := solver.solve()).status) == "Solved":
+            x[index], z[index], bounds[index] = found.x, found.z, min(found.obj_val, found.obj_val_dual)
+        else:
+            others[index] = form.solve_carefully(index, options)
+    return [others.get(index, optimum) for index, optimum in enumerate(form.optima(x, bounds, z))]
 
 
 def _needed_lower(batch: Batch) -> Floats:

@@ -15,6 +15,7 @@ _BASE_RANGE = 1e-12, 1e12
 """In MW. Powers of a base beyond this would overflow or vanish."""
 _WIDEST_DROP = 0.2
 """In pu. No flow typically changes a voltage by more along one line."""
+_FAR = 30
 
 
 def base_power(
@@ -55,6 +56,12 @@ def set_scales(
             typical = np.minimum(base ** powers["kW"], _WIDEST_DROP ** powers["kW"] / steepest[index])
             columns.scale[index] = np.where(bounded, np.clip(reach, 1e-3 * typical, typical), typical)
         else:
+            if not powers:
+                # A limit far beyond a stated start only stands for none, as in `vmax = 999 pu`.
+                start = columns.start[index]
+                is_stated = start != np.clip(0, columns.lower[index], columns.upper[index])
+                near = np.maximum(np.abs(start), 1)
+                reach = np.where(is_stated & (reach > _FAR * near), near, reach)
             columns.scale[index] = np.where(
                 bounded & ~columns.integer[index] & ((reach > 10) | (reach < 0.1)), reach, 1
             )

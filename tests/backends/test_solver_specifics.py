@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from attrs import evolve
+from gridlang_backends.clarabel import Clarabel
 from gridlang_backends.cvxpy import Cvxpy, to_cvxpy
 from gridlang_backends.gurobi import Gurobi, to_gurobi
 from gridlang_backends.highs import Highs
@@ -177,3 +178,9 @@ class TestGurobi:
             assert "300 variables" in error.message and "--backend auto" in error.mend
         else:
             assert solution.status == "optimal"  # A full licence.
+
+
+@pytest.mark.parametrize("rows", [[], [(-INF, [1, -1e6], 0)]])
+def test_clarabel_keeps_a_far_limit_that_matters(rows):
+    found = Clarabel().solve(program([-1.0, 0.0], rows, lower=0, upper=[2e6, 3]), Options())
+    assert found.status == "optimal" and found.x[0] == pytest.approx(2e6, rel=1e-6)

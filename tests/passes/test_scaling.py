@@ -58,3 +58,19 @@ def test_a_small_rating_holds_beside_a_huge_load(backend, formulation):
     maximize sum(gen.p) + sum(gen.q) in MW
     """
     assert solve(text, formulation, backend=backend).objective == approx(2**0.5, rel=1e-4)
+
+
+@BACKENDS
+@pytest.mark.parametrize(
+    "limit",
+    [
+        "set line { max_current = 1e9 A }",
+        "set bus[not reference] { vmax = 999 pu }",
+        "set bus[not reference] { vmax = 1e9 pu }",
+        "constraint sum(line.loss) <= 1e18 kW",
+    ],
+)
+def test_a_limit_that_stands_for_none(backend, formulation, limit):
+    text = f"{limit}\nSVG svg at 3 {{ rating = 200 kvar }}\nminimize sum(line.loss) in kW"
+    result = on_feeder(text, formulation, backend=backend)
+    assert result.objective == approx(state(at_3=200j).loss, rel=1e-5)
