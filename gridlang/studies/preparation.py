@@ -68,7 +68,9 @@ class Study:
             size = check_size(self._outline, None)
             self._sets[name.text] = None
             try:
-                self._sets[name.text] = scenario_set(self.sources, name, self.formulation, self._seed)
+                self._sets[name.text] = scenario_set(
+                    self.sources, name, self.formulation, self._seed, self._outline.diagnostics
+                )
             except GridError as fault:
                 self._outline.report(fault)
                 if size > _QUICK_TO_COMPILE:

@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from gridlang.arrays import Floats
-from gridlang.diagnostics import Span, error
+from gridlang.diagnostics import Diagnostic, Span, error
 from gridlang.semantics import expressions
 from gridlang.semantics.instantiation import Instantiation
 from gridlang.semantics.scope import Scope
@@ -18,6 +18,7 @@ from gridlang.uncertainty.outcomes import faults_at
 from gridlang.uncertainty.targets import find_target
 
 MOST_CORRELATED = 500
+_WORTH_A_WARNING = 0.1
 Matching: TypeAlias = Callable[[Floats, Floats, np.random.Generator], Floats]
 _Quantity: TypeAlias = tuple[int, int]
 """A draw, and a place on its instance axis."""
@@ -39,6 +40,7 @@ def impose(
     span = fields[-1].span
     _check_count(len(quantities), span)
     drawn = {at: _as_drawn(draws[at], levels[at]) for at in {at for at, _ in quantities}}
+    misses = []
     for periods in sorted({draws[at].shape[0] for at, _ in quantities}):
         own = [quantity for quantity in quantities if draws[quantity[0]].shape[0] == periods]
         target = np.array([[wanted.get((a, b), float(a == b)) for b in own] for a in own])
@@ -46,10 +48,26 @@ def impose(
             samples = np.column_stack([drawn[at][:, period, place] for at, place in own])
             with faults_at(span):
                 matched = matching(samples, target, rng)
+            misses.append(_worst_miss(matched, target))
             for (at, place), column in zip(own, matched.T, strict=True):
                 # A quantile never falls as its level rises. Equal values keep a random order.
                 order = np.lexsort((rng.random(len(column)), column))
                 levels[at][order, period, place] = np.sort(levels[at][:, period, place])
+    miss, asked, reached = max(misses)
+    if miss > _WORTH_A_WARNING:
+        message = f"the samples reach a correlation of {reached:.2f} where {asked:.2g} is wanted"
+        mend = "draw more samples; very skewed distributions also limit how strong a correlation can be"
+        model.diagnostics.append(Diagnostic(span, message, mend, severity="warning"))
+
+
+def _worst_miss(samples: Floats, target: Floats) -> tuple[float, float, float]:
+    """Its size, and the correlation wanted and reached there. A constant column has none to miss."""
+    varying = np.ptp(samples, axis=0) > 0
+    if varying.sum() < 2:
+        return 0.0, 0.0, 0.0
+    wanted, reached = target[np.ix_(varying, varying)], np.corrcoef(samples[:, varying], rowvar=False)
+    at = np.abs(wanted - reached).argmax()
+    return abs(wanted.flat[at] - reached.flat[at]), wanted.flat[at], reached.flat[at]
 
 
 def _check_count(count: int, span: Span) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from gridlang.arrays import Label
-from gridlang.diagnostics import error, listing, suggest
+from gridlang.diagnostics import Diagnostic, error, listing, suggest
 from gridlang.readers.table import Table
 from gridlang.semantics import expressions
 from gridlang.semantics.calls import bind
@@ -31,13 +31,21 @@ _MAKERS: dict[str, Callable[[Recipe], Outcomes]] = {
 _TABLES = ("csv", "excel")
 
 
-def scenario_set(sources: Sources, name: t.Word, formulation: str | None, seed: int) -> ScenarioSet | None:
-    """None for `forecast`. The run's `seed` is mixed with that of each set."""
+def scenario_set(
+    sources: Sources,
+    name: t.Word,
+    formulation: str | None,
+    seed: int,
+    warnings: list[Diagnostic] | None = None,
+) -> ScenarioSet | None:
+    """None for `forecast`. The run's `seed` is mixed with that of each set. `warnings` is added to."""
     model = _forecast(sources, formulation)
     outcomes = None
     with model.reporting(span=name.span):
         outcomes = _named(model, name, seed)
     model.raise_faults()
+    if warnings is not None:
+        warnings += model.diagnostics
     return None if outcomes is None else as_scenario_set(outcomes)
 
 

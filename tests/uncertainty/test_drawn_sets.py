@@ -8,6 +8,8 @@ from numpy.testing import assert_allclose
 from scenario_models import FEEDER, Study
 from scipy import stats
 
+import gridlang
+
 
 def test_a_relative_error_is_drawn_for_each_instance_and_period() -> None:
     study = Study("scenarios s = monte_carlo(4000) { pv.profile ~ normal(sd = 10 %) }")
@@ -124,3 +126,17 @@ def test_wasserstein_gives_the_five_by_five_errors_of_a_normal() -> None:
     factors = np.repeat(1 + 0.1 * points, 5)[:, None, None]
     assert_allclose(study["pv.profile"], factors * study["sun"] * np.ones(3), atol=2e-5)
     assert_allclose(study["heat"][:, 7, 0], np.tile(50_000 + 2000 * points, 5), atol=0.5)
+
+
+@pytest.mark.parametrize(("wanted", "warns"), [(-0.9, True), (0.5, False)])
+def test_a_correlation_out_of_reach_gives_a_warning(wanted, warns) -> None:
+    model = gridlang.loads(f"""
+        network ieee33
+        PV pv at 10, 14 {{ rating = 1 MVA, profile = 0.5 }}
+        scenarios s = monte_carlo(40) {{
+          pv.profile ~ beta(0.3, 5)
+          correlation(pv.profile) = {wanted}
+        }}
+        minimize expect(sum(line.loss)) in kW
+    """)
+    assert ["where -0.9 is wanted" in warning for warning in model.solve().warnings] == [True] * warns
