@@ -13,7 +13,7 @@ from gridlang.powerflow.flow import Flow, Grid, run_power_flow
 from gridlang.results.records import AcCheck, Violation
 from gridlang.semantics.compiled import Compiled
 from gridlang.verification.network import Network, currents
-from gridlang.verification.true_point import with_true_flows
+from gridlang.verification.true_point import settled, with_true_flows
 
 TOLERANCE = 1e-4
 _MOST_LISTED = 20
@@ -93,6 +93,8 @@ class Checker:
         grid = network.grid(x, claimed)
         flow = run_power_flow(grid)
         with np.errstate(all="ignore"):
+            if compiled.approximate:
+                x, grid, flow = settled(network, x, grid, flow)
             voltage = np.where(flow.energised, np.abs(flow.voltage), np.nan)
             self._check_solvable(grid, flow, found)
             self._check_limits(x, grid, flow, voltage, found)

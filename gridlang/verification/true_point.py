@@ -1,11 +1,15 @@
 """A point of the IR with the power flow's voltages and flows in place of the formulation's."""
 
 import numpy as np
+from attrs import evolve
 
 from gridlang.arrays import Array, Floats
-from gridlang.powerflow.flow import Flow, Grid
+from gridlang.powerflow.flow import Flow, Grid, run_power_flow
 from gridlang.semantics.compiled import CompiledFamily
 from gridlang.verification.network import Network
+
+_MOST_ROUNDS = 30
+_SETTLED = 1e-8
 
 
 def source_powers(network: Network, x: Floats, grid: Grid, flow: Flow) -> dict[str, tuple[Array, Array]]:
@@ -53,3 +57,21 @@ def with_true_flows(network: Network, x: Floats, grid: Grid, flow: Flow) -> Floa
         put(family, "p", p)
         put(family, "q", q)
     return true
+
+
+def settled(network: Network, x: Floats, grid: Grid, flow: Flow) -> tuple[Floats, Grid, Flow]:
+    """Let devices whose power depends on the voltage answer to the true one, until nothing moves."""
+    problem = network.compiled.problem
+    moving = np.zeros(len(flow.converged), bool)
+    for _ in range(_MOST_ROUNDS):
+        if not flow.converged.all():
+            return x, grid, flow
+        true = problem.complete(with_true_flows(network, x, grid, flow)[: len(problem.columns)])
+        again = network.grid(true, np.abs(grid.voltage))
+        change = again.injection - grid.injection
+        change = np.where(grid.regulated, change.real, change)[:, ~grid.slack]
+        moving = ~(np.abs(change).max(axis=1, initial=0) <= _SETTLED * network.compiled.base_power)
+        if not moving.any():
+            return x, grid, flow
+        x, grid, flow = true, again, run_power_flow(again)
+    return x, grid, evolve(flow, converged=flow.converged & ~moving)

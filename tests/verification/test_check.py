@@ -143,5 +143,13 @@ def test_an_approximation_must_keep_its_limits_in_the_true_flow(limit, kind):
     assert {found.kind for found in result.ac_check.violations} == {kind}
 
 
+def test_under_an_approximation_a_device_answers_to_the_true_voltage():
+    bank = "CapacitorBank bank at 3 { step = 300 kvar, steps = 2, constant_admittance = true }\n"
+    result = on_feeder(BETWEEN + bank + LOSSES, "lindistflow")
+    true = state(level=3, shunt=300j * result["bank.position"].item())
+    assert result["bank.position"].item() > 0
+    assert result.ac_check.min_voltage_pu == pytest.approx(true.voltages[2], abs=1e-7)
+
+
 def test_an_approximation_need_not_agree_on_voltages():
     assert on_feeder(BETWEEN + LOSSES, "lindistflow").ac_check.max_voltage_error_pu > 1e-3
