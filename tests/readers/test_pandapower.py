@@ -54,6 +54,16 @@ def test_published_networks_agree_with_pandapower(name, tmp_path):
     assert_agrees(net, tmp_path / "net.json")
 
 
+def test_a_network_from_380_kv_to_400_v_is_optimised(tmp_path):
+    import pandapower.networks
+
+    pp.to_json(pandapower.networks.example_multivoltage(), str(tmp_path / "net.json"))
+    (tmp_path / "model.grid").write_text('network "net.json"\nminimize sum(grid.p) + sum(gen.p) in kW')
+    model = gridlang.load(tmp_path / "model.grid")
+    conic, local = model.solve(), model.solve(backend="ipopt")
+    assert conic.ac_check.passed and conic.objective == pytest.approx(local.objective, rel=1e-4)
+
+
 @pytest.mark.parametrize(
     "cells",
     [
