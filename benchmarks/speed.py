@@ -34,7 +34,7 @@ print(json.dumps({"seconds": time.perf_counter() - began}))
 """
 
 
-def measured(*command):
+def measured(*command, most_bytes=-1):
     """The JSON that a command prints, its seconds and its megabytes."""
     with tempfile.TemporaryFile() as output:
         began = time.perf_counter()
@@ -42,13 +42,13 @@ def measured(*command):
         _, process.returncode, usage = os.wait4(process.pid, 0)
         seconds = time.perf_counter() - began
         output.seek(0)
-        text = output.read()
+        text = output.read(most_bytes)
     return text, seconds, usage.ru_maxrss / 1024
 
 
 def ours(model, *flags):
-    text, seconds, memory = measured(GRIDLANG, "solve", model, "--json", *flags)
-    # The values stay unparsed: a child's peak memory starts from its parent's.
+    # The values stay unread: a child's peak memory starts from its parent's.
+    text, seconds, memory = measured(GRIDLANG, "solve", model, "--json", *flags, most_bytes=1 << 20)
     head = json.loads(text[: text.index(b',"reports"')] + b"}")
     gap = "no bound" if head["gap"] is None else f"gap {100 * head['gap']:.2f} %"
     print(
