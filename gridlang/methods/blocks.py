@@ -124,7 +124,8 @@ class Blocks:
             np.full(count, "stopped", "U10"), np.full(count, -np.inf), *map(np.zeros, sizes)
         )
         for (group, chosen, copies), solutions in zip(places, answers, strict=True):
-            _record(result, group, chosen, [solutions[copy] for copy in copies.tolist()])
+            for position, copy in zip(chosen.tolist(), copies.tolist(), strict=True):
+                _record(result, group, position, solutions[copy])
         return result
 
 
@@ -165,18 +166,16 @@ def _solve_batch(name: str, batch: Batch, options: Options) -> list[Solution]:
     return backend_named(name).solve_batch(batch, options)
 
 
-def _record(result: BlockSolutions, group: _Group, positions: Ints, solutions: list[Solution]) -> None:
-    result.statuses[group.blocks[positions]] = [each.status for each in solutions]
-    solved = positions[[each.x is not None for each in solutions]]
-    if found := [each for each in solutions if each.x is not None]:
-        result.bounds[group.blocks[solved]] = [-np.inf if s.bound is None else s.bound for s in found]
-        for target, index, rows in (
-            (result.x, group.columns, [each.x for each in found]),
-            (result.row_duals, group.rows, [each.row_duals for each in found]),
-            (result.cone_duals, group.entries, [each.cone_duals for each in found]),
-        ):
-            unknown = np.full(index.shape[1], np.nan)
-            target[index[solved]] = [unknown if row is None else row for row in rows]
+def _record(result: BlockSolutions, group: _Group, position: int, solution: Solution) -> None:
+    block = group.blocks[position]
+    result.statuses[block] = solution.status
+    if solution.x is not None:
+        result.x[group.columns[position]] = solution.x
+        result.bounds[block] = -np.inf if solution.bound is None else solution.bound
+        result.row_duals[group.rows[position]] = np.nan if solution.row_duals is None else solution.row_duals
+        result.cone_duals[group.entries[position]] = (
+            np.nan if solution.cone_duals is None else solution.cone_duals
+        )
 
 
 def _distinct(batch: Batch) -> tuple[Ints, Ints]:

@@ -16,6 +16,7 @@ _BASE_RANGE = 1e-12, 1e12
 _WIDEST_DROP = 0.2
 """In pu. No flow typically changes a voltage by more along one line."""
 _FAR = 30
+"""How many times its stated start a plain number's limit may be and still show its size."""
 
 
 def base_power(

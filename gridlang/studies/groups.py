@@ -118,7 +118,7 @@ class Groups:
         if has_integers:
             with released(self._turn), released(self._room):
                 return self._solve(prepared, evolve(run, executor=Executor()))
-        # By the last group the other threads are running out of work, so it may spread over their cores.
+        # The groups in hand share the cores, and the last has them all.
         jobs = max(self._workers // min(groups_left, _GROUPS_AT_ONCE), 1)
         with contextlib.closing(Executor(jobs, turn=self._turn)) as own:
             return self._solve(prepared, evolve(run, executor=own))

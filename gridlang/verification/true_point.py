@@ -60,9 +60,11 @@ def with_true_flows(network: Network, x: Floats, grid: Grid, flow: Flow) -> Floa
 
 
 def settled(network: Network, x: Floats, grid: Grid, flow: Flow) -> tuple[Floats, Grid, Flow]:
-    """Let devices whose power depends on the voltage answer to the true one, until nothing moves."""
+    """Let devices whose power depends on the voltage answer to the true one, until nothing moves.
+
+    Where the flow converges, the point returned is complete and holds the true voltages and flows.
+    """
     problem = network.compiled.problem
-    moving = np.zeros(len(flow.converged), bool)
     for _ in range(_MOST_ROUNDS):
         if not flow.converged.all():
             return x, grid, flow
@@ -72,6 +74,6 @@ def settled(network: Network, x: Floats, grid: Grid, flow: Flow) -> tuple[Floats
         change = np.where(grid.regulated, change.real, change)[:, ~grid.slack]
         moving = ~(np.abs(change).max(axis=1, initial=0) <= _SETTLED * network.compiled.base_power)
         if not moving.any():
-            return x, grid, flow
+            return true, grid, flow
         x, grid, flow = true, again, run_power_flow(again)
     return x, grid, evolve(flow, converged=flow.converged & ~moving)
