@@ -10,6 +10,8 @@ import gridlang
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "models" / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+# The tests of compatibility run these.
+RELEASED = "".join(page.read_text("utf-8") for page in ROOT.glob("tests/compatibility/*/manual.md"))
 
 
 def blocks(kind):
@@ -18,6 +20,7 @@ def blocks(kind):
         for page in PAGES
         for text in [page.read_text("utf-8")]
         for match in re.finditer(rf"^```{kind}\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
+        if match[0] not in RELEASED
     ]
 
 
