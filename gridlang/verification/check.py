@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 from attrs import frozen
 
-from gridlang.arrays import Array, Bools, Floats, Ints
+from gridlang.arrays import Bools, Floats
 from gridlang.ir.problem import Constraint
 from gridlang.powerflow.flow import Flow, Grid, run_power_flow
-from gridlang.results.records import AcCheck, Violation
+from gridlang.results.records import AcCheck
 from gridlang.semantics.compiled import Compiled
-from gridlang.verification.network import Network, currents
+from gridlang.verification.findings import Findings
+from gridlang.verification.limits import check_limits
+from gridlang.verification.network import Network
 from gridlang.verification.true_point import settled
-
-TOLERANCE = 1e-4
-_MOST_LISTED = 20
 
 
 @frozen(eq=False)
@@ -33,47 +30,6 @@ class Replay:
         return self.summary.passed
 
 
-class _Findings:
-    """Every violation marks its case. The worst few of each kind are kept in words."""
-
-    def __init__(self, compiled: Compiled) -> None:
-        self._compiled = compiled
-        self.failed = np.zeros(compiled.cases.shape[:2], bool)
-        self.listed: list[Violation] = []
-        self.count = 0
-
-    def by_case(
-        self, kind: str, names: Callable[[], list[str]], excess: Array, value: Array, limit: Array, unit: str
-    ) -> None:
-        excess = np.broadcast_to(excess, (self.failed.size, excess.shape[1]))
-        broken = np.flatnonzero(excess > TOLERANCE)
-        if not len(broken):
-            return
-        self.count += len(broken)
-        self.failed |= (excess > TOLERANCE).any(axis=1).reshape(self.failed.shape)
-        cases, labels = self._compiled.cases, names()
-        for position in broken[np.argsort(-excess.flat[broken], kind="stable")[:_MOST_LISTED]]:
-            case, element = divmod(int(position), excess.shape[1])
-            scenario, period = divmod(case, self.failed.shape[1])
-            figures = (float(np.broadcast_to(each, excess.shape)[case, element]) for each in (value, limit))
-            when = (period if cases.periods else None, cases.scenarios[scenario] if cases.scenarios else None)
-            self.listed.append(Violation(kind, labels[element], *when, next(figures), next(figures), unit))
-
-    def by_tag(self, kind: str, tags: Ints, excess: Floats) -> None:
-        broken = np.flatnonzero(excess > TOLERANCE)
-        if not len(broken):
-            return
-        self.count += len(broken)
-        provenance = self._compiled.problem.provenance
-        for case in np.unique(np.column_stack(provenance.cases(tags[broken])), axis=0):
-            self.failed[tuple(slice(None) if position < 0 else position for position in case)] = True
-        for row in broken[np.argsort(-excess[broken], kind="stable")[:_MOST_LISTED]]:
-            at = provenance.element(int(tags[row]))
-            self.listed.append(
-                Violation(kind, at.name, at.period, at.scenario, float(excess[row]), 0.0, "pu")
-            )
-
-
 class Checker:
     """Called with a complete point of the IR."""
 
@@ -81,7 +37,7 @@ class Checker:
         self._compiled, self._network = compiled, Network(compiled)
 
     def __call__(self, x: Floats) -> Replay:
-        compiled, network, found = self._compiled, self._network, _Findings(self._compiled)
+        compiled, network, found = self._compiled, self._network, Findings(self._compiled)
         # A relaxed equation of the formulation is judged by the power flow, and a device's by its residual.
         for rows in compiled.problem.constraints:
             if not rows.lazy and not (rows.relaxed and self._is_physics(rows)):
@@ -97,7 +53,7 @@ class Checker:
                 x, grid, flow = settled(network, x, grid, flow)
             voltage = np.where(flow.energised, np.abs(flow.voltage), np.nan)
             self._check_solvable(grid, flow, found)
-            self._check_limits(x, grid, flow, voltage, found)
+            check_limits(network, x, grid, flow, voltage, found)
             if not compiled.approximate:
                 self._check_agreement(grid, flow, voltage, claimed, found)
             elif flow.converged.all():
@@ -116,45 +72,15 @@ class Checker:
     def _bus_names(self) -> list[str]:
         return self._network.names(self._network.buses)
 
-    def _check_solvable(self, grid: Grid, flow: Flow, found: _Findings) -> None:
+    def _check_solvable(self, grid: Grid, flow: Flow, found: Findings) -> None:
         diverged, zero = ~flow.converged[:, None] * 1.0, np.zeros((1, 1))
         found.by_case("no power flow solution", lambda: ["network"], diverged, zero, zero, "")
         stranded = ~flow.energised * np.abs(grid.injection)
         excess = stranded / self._compiled.base_power
         found.by_case("not supplied", self._bus_names, excess, 1e3 * stranded, zero, "kVA")
 
-    def _check_limits(self, x: Floats, grid: Grid, flow: Flow, voltage: Floats, found: _Findings) -> None:
-        network = self._network
-        low, high = (network.member(network.buses, name, x) for name in ("vmin", "vmax"))
-        found.by_case("undervoltage", self._bus_names, low - voltage, voltage, low, "pu")
-        found.by_case("overvoltage", self._bus_names, voltage - high, voltage, high, "pu")
-
-        def check_lines(
-            kind: str, name: str, measure: Callable[[], Array], gain: Array | float, unit: str
-        ) -> None:
-            limit = network.member(network.lines, name, x)
-            if np.isfinite(limit).any():
-                value = measure()
-                excess = (value - limit) * (-1 if name == "min_angle" else 1)
-                excess /= 1 if unit == "deg" else np.maximum(limit, 1e-2 * self._compiled.base_power)
-                found.by_case(
-                    kind, lambda: network.names(network.lines), excess, value * gain, limit * gain, unit
-                )
-
-        def angle() -> Array:
-            across = flow.voltage[:, grid.from_bus] * np.conj(flow.voltage[:, grid.to_bus] * grid.tap)
-            return np.where(grid.closed, np.angle(across) + network.member(network.lines, "shift", x), np.nan)
-
-        amperes = 1e3 / (np.sqrt(3) * network.member(network.buses, "nominal", x)[:, grid.to_bus])
-        check_lines(
-            "overload", "rating", lambda: np.maximum(abs(flow.from_power), abs(flow.to_power)), 1e3, "kVA"
-        )
-        check_lines("overcurrent", "_current_limit", lambda: currents(grid, flow), amperes, "A")
-        for name in ("min_angle", "max_angle"):
-            check_lines("angle", name, angle, 180 / np.pi, "deg")
-
     def _check_agreement(
-        self, grid: Grid, flow: Flow, voltage: Floats, claimed: Floats, found: _Findings
+        self, grid: Grid, flow: Flow, voltage: Floats, claimed: Floats, found: Findings
     ) -> None:
         """Invented losses can leave voltages right, so what the sources supply must agree as well."""
         found.by_case("voltage mismatch", self._bus_names, np.abs(voltage - claimed), voltage, claimed, "pu")
@@ -165,7 +91,7 @@ class Checker:
         zero = np.zeros((1, 1))
         found.by_case("power mismatch", self._bus_names, mismatch / throughput, 1e3 * mismatch, zero, "kVA")
 
-    def _check_other_limits(self, x: Floats, found: _Findings) -> None:
+    def _check_other_limits(self, x: Floats, found: Findings) -> None:
         """Under an approximation, limits on sources, voltages and flows must hold for the true values."""
         problem, network = self._compiled.problem, self._network
         columns = problem.columns
