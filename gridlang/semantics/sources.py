@@ -17,7 +17,7 @@ from gridlang.syntax import tree as t
 from gridlang.syntax.parser import Parsed, parse_leniently
 
 _T = TypeVar("_T")
-NETWORK_SUFFIXES = (".m", ".json")
+NETWORK_SUFFIXES = (".m", ".json", ".xlsx")
 _NET_OBJECT = "the pandapower net"
 
 
@@ -86,9 +86,9 @@ class Sources:
 
 def read_network(path: Path, named_at: Span | None) -> ImportedNetwork:
     if path.suffix.lower() not in NETWORK_SUFFIXES:
-        mend = "name a MATPOWER case ('.m'), a pandapower network ('.json') or a '.grid' file"
+        mend = "name a MATPOWER case ('.m'), a pandapower network ('.json', '.xlsx') or a '.grid' file"
         raise error(named_at, f"cannot tell what kind of network '{path.name}' is", mend)
-    if path.suffix.lower() == ".json":
+    if path.suffix.lower() != ".m":
         from gridlang.readers.pandapower.families import import_net
         from gridlang.readers.pandapower.net import net_from_json
 
