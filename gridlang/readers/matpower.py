@@ -22,10 +22,9 @@ _FIELD_MEANINGS = {
     "if": "interface limits",
     "reserves": "reserves",
 }
-_UNREAD_GEN_COLUMNS = {
-    "reactive capability curves": ("PC1", "PC2"),
-    "ramp rates": ("RAMP_AGC", "RAMP_10", "RAMP_30", "RAMP_Q"),
-}
+_RAMPS = ("RAMP_AGC", "RAMP_10", "RAMP_30", "RAMP_Q")
+_UNRATED = 1e10
+"""From here up MATPOWER takes RATE_A as no limit."""
 _ADD_TO_MODEL = "state this in the model if it matters to the study"
 
 
@@ -144,7 +143,7 @@ def _lines(case: Case, kept: Bools, nominal: Floats) -> ImportedFamily:
         "b": _column(b, "S"),
         "ratio": _column(np.where(branch["TAP"] == 0, 1.0, branch["TAP"])),
         "shift": _column(branch["SHIFT"], "deg"),
-        "rating": _column(np.where(rating == 0, np.inf, rating), "MVA"),
+        "rating": _column(np.where((rating == 0) | (rating >= _UNRATED), np.inf, rating), "MVA"),
         "min_angle": _column(np.where(unset | (low <= -360), -np.inf, low), "deg"),
         "max_angle": _column(np.where(unset | (high >= 360), np.inf, high), "deg"),
         "in_service": _column(branch["BR_STATUS"] != 0),
@@ -177,9 +176,45 @@ def _generators(case: Case, kept: Bools, holds_voltage: Bools) -> ImportedFamily
         "voltage": _column(gen["VG"], "pu"),
         "holds_voltage": _column(holds_voltage),
     }
+    columns |= _capability_columns(gen)
     if len(case.gencost):
         columns |= _cost_columns(case.gencost, kept)
     return ImportedFamily("gen", "Generator", Table(columns, gen.rows))
+
+
+def _capability_columns(gen: Sheet) -> dict[str, Column]:
+    """The sloped sides of a capability curve, or the one line of a dispatchable load's power factor."""
+    low: list[Points | None] = [None] * len(gen)
+    high = low.copy()
+    sloped, is_load, _ = _capabilities(gen)
+    for curves, side in ((low, "MIN"), (high, "MAX")):
+        rows = gen.where(sloped)
+        corners = np.column_stack([rows[name] for name in ("PC1", f"QC1{side}", "PC2", f"QC2{side}")])
+        for row, (p1, q1, p2, q2) in zip(np.flatnonzero(sloped), corners.tolist(), strict=True):
+            curves[row] = (p1, q1), (p2, q2)
+    full_load = np.column_stack([gen.limit("PMIN"), gen.limit("QMIN") + gen.limit("QMAX")])
+    for row in np.flatnonzero(is_load):
+        low[row] = high[row] = tuple(full_load[row].tolist()), (0.0, 0.0)
+    if not any(low):
+        return {}
+    unit = "MW, Mvar"
+    return {
+        "follows_curves": _column(sloped | is_load),
+        "qmin_curve": Column(low, unit),
+        "qmax_curve": Column(high, unit),
+    }
+
+
+def _capabilities(gen: Sheet) -> tuple[Bools, Bools, Bools]:
+    """Which generators have a curve, which are loads with a power factor, and which have one that is unsound."""
+    first, second, pmin, pmax, qmin, qmax = map(gen.unchecked, ("PC1", "PC2", "PMIN", "PMAX", "QMIN", "QMAX"))
+    corners = np.isfinite(
+        [gen.unchecked(name) for name in ("PC1", "PC2", "QC1MIN", "QC1MAX", "QC2MIN", "QC2MAX")]
+    )
+    is_load = (pmin < 0) & (pmax == 0) & _any_set(gen, "QMIN", "QMAX")
+    sound_load = is_load & ((qmin == 0) | (qmax == 0)) & np.isfinite(pmin + qmin + qmax)
+    sloped = (first < second) & corners.all(axis=0) & ~sound_load
+    return sloped, sound_load, (is_load & ~sound_load) | ((first != second) & ~sloped)
 
 
 def _cost_columns(gencost: Sheet, kept: Bools) -> dict[str, Column]:
@@ -240,10 +275,11 @@ def _unmodelled(case: Case) -> Iterator[Diagnostic]:
             meaning = f" ({_FIELD_MEANINGS[name]})" if name in _FIELD_MEANINGS else ""
             yield _warning(span, f"mpc.{name}{meaning} is not imported", _ADD_TO_MODEL)
     gen, cost = case.gen, case.gencost
-    found = [(gen, what, _any_set(gen, *columns)) for what, columns in _UNREAD_GEN_COLUMNS.items()]
-    is_load = (gen.unchecked("PMIN") < 0) & (gen.unchecked("PMAX") == 0)
-    found.append((gen, "fixed power factors of dispatchable loads", is_load & _any_set(gen, "QMIN", "QMAX")))
-    found.append((cost, "start-up and shut-down costs", _any_set(cost, "STARTUP", "SHUTDOWN")))
+    found = (
+        (gen, "ramp rates", _any_set(gen, *_RAMPS)),
+        (gen, "unsound capability curves and power factors of dispatchable loads", _capabilities(gen)[2]),
+        (cost, "start-up and shut-down costs", _any_set(cost, "STARTUP", "SHUTDOWN")),
+    )
     for sheet, what, rows in found:
         if rows.any():
             message = f"{what} are not imported ({sheet.name}, row {listing(np.flatnonzero(rows) + 1)})"

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
 
 import numpy as np
 
-from gridlang.arrays import Array, Floats
+from gridlang.arrays import Floats
 from gridlang.powerflow.flow import Flow, Grid
 from gridlang.verification.findings import Findings
-from gridlang.verification.network import Network, currents
+from gridlang.verification.network import Network
 
 
 def check_limits(
@@ -21,26 +20,25 @@ def check_limits(
     found.by_case("undervoltage", bus_names, low - voltage, voltage, low, "pu")
     found.by_case("overvoltage", bus_names, voltage - high, voltage, high, "pu")
 
-    def check_lines(
-        kind: str, name: str, measure: Callable[[], Array], gain: Array | float, unit: str
-    ) -> None:
-        limit = network.member(network.lines, name, x)
-        if np.isfinite(limit).any():
-            value = measure()
-            excess = (value - limit) * (-1 if name == "min_angle" else 1)
-            excess /= 1 if unit == "deg" else np.maximum(limit, 1e-2 * network.compiled.base_power)
+    line_names = functools.partial(network.names, network.lines)
+
+    def of_lines(name: str) -> Floats:
+        return network.member(network.lines, name, x)
+
+    def check_loading(kind: str, value: Floats, limit: Floats, gain: Floats | float, unit: str) -> None:
+        # Only a limit of zero has no size of its own to be judged by.
+        size = np.where(limit > 0, limit, 1e-2 * network.compiled.base_power)
+        found.by_case(kind, line_names, (value - limit) / size, value * gain, limit * gain, unit)
+
+    if np.isfinite(rating := of_lines("rating")).any():
+        check_loading("overload", np.maximum(abs(flow.from_power), abs(flow.to_power)), rating, 1e3, "kVA")
+    if np.isfinite(of_lines("max_current")).any():
+        amperes = 1e3 / (np.sqrt(3) * network.member(network.buses, "nominal", x)[:, grid.to_bus])
+        check_loading("overcurrent", *network.limited_currents(x, grid, flow), amperes, "A")
+    for name, sign in (("min_angle", -1), ("max_angle", 1)):
+        if np.isfinite(limit := of_lines(name)).any():
+            across = flow.voltage[:, grid.from_bus] * np.conj(flow.voltage[:, grid.to_bus] * grid.tap)
+            angle = np.where(grid.closed, np.angle(across) + of_lines("shift"), np.nan)
             found.by_case(
-                kind, lambda: network.names(network.lines), excess, value * gain, limit * gain, unit
+                "angle", line_names, sign * (angle - limit), np.degrees(angle), np.degrees(limit), "deg"
             )
-
-    def angle() -> Array:
-        across = flow.voltage[:, grid.from_bus] * np.conj(flow.voltage[:, grid.to_bus] * grid.tap)
-        return np.where(grid.closed, np.angle(across) + network.member(network.lines, "shift", x), np.nan)
-
-    amperes = 1e3 / (np.sqrt(3) * network.member(network.buses, "nominal", x)[:, grid.to_bus])
-    check_lines(
-        "overload", "rating", lambda: np.maximum(abs(flow.from_power), abs(flow.to_power)), 1e3, "kVA"
-    )
-    check_lines("overcurrent", "_current_limit", lambda: currents(grid, flow), amperes, "A")
-    for name in ("min_angle", "max_angle"):
-        check_lines("angle", name, angle, 180 / np.pi, "deg")

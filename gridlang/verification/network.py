@@ -90,12 +90,29 @@ class Network:
             voltage=magnitudes * np.exp(1j * angles),
         )
 
+    def limited_currents(self, x: Floats, grid: Grid, flow: Flow) -> tuple[Floats, Floats]:
+        """Each line's current and its limit, at the end that is nearer to it, as powers at nominal voltage."""
+        sent, received = _end_currents(grid, flow)
+        limit, first, second = (
+            self.member(self.lines, name, x)
+            for name in ("_current_limit", "current_factor_from", "current_factor_to")
+        )
+        sent, first = np.where(first > 0, sent / np.abs(grid.tap), sent), np.where(first > 0, first, 1)
+        at_from = (sent / first > received / second) | np.isinf(second)
+        factor = np.where(at_from, first, second)
+        return np.where(at_from, sent, received), np.where(np.isinf(factor), 1, limit) * factor
+
     def names(self, families: list[CompiledFamily]) -> list[str]:
         return [f"{family.name}[{label}]" for family in families for label in family.labels]
 
 
 def currents(grid: Grid, flow: Flow) -> Floats:
     """The greater of each line's two ends, as a power at the nominal voltage of `to`."""
+    return np.asarray(np.maximum(*_end_currents(grid, flow)))
+
+
+def _end_currents(grid: Grid, flow: Flow) -> tuple[Floats, Floats]:
+    """Behind the ratio, and at `to`."""
     voltage = np.where(flow.energised, np.abs(flow.voltage), np.inf)
     sent = np.abs(flow.from_power * grid.tap) / voltage[:, grid.from_bus]
-    return np.asarray(np.maximum(sent, np.abs(flow.to_power) / voltage[:, grid.to_bus]))
+    return sent, np.abs(flow.to_power) / voltage[:, grid.to_bus]

@@ -9,8 +9,9 @@ from gridlang.readers.pandapower.net import Element, Net
 
 _SWITCH_IMPEDANCE = complex(2, 1) / math.sqrt(5)
 """pandapower gives a switch twice as much resistance as reactance."""
+_HOSTS = {"l": "line", "t": "trafo", "t3": "trafo3w"}
 _UNRATED = 99_999
-"""The max_i_ka that pandapower's converters give a line with no rating."""
+"""The max_i_ka or sn_mva that pandapower's converters give a branch with no rating."""
 
 
 @frozen(eq=False)
@@ -25,8 +26,10 @@ class Branch:
     charging: complex = 0
     ratio: float = 1
     shift: float = 0
-    max_current: float = math.inf
-    """In kA."""
+    rated: tuple[float, float] = math.inf, math.inf
+    """The rated current at each end, in kA on that end's own level."""
+    max_loading: float = math.inf
+    """The share of it that may be used."""
     in_service: bool = True
 
     def admittance_from(self, bus: int) -> complex:
@@ -45,7 +48,13 @@ def ends(net: Net, element: Element, first: str, second: str) -> tuple[int, int]
 
 def loading_limit(element: Element) -> float:
     """As in pandapower's optimal power flow, a rating binds only with a `max_loading_percent` above zero."""
-    return element.limit("max_loading_percent", 0) / 100 * element.positive("df", 1) or math.inf
+    if (percent := element.limit("max_loading_percent", 0)) < 0:
+        raise element.fault(f"has {percent:g} as its max_loading_percent", "give it a positive number")
+    return percent / 100 or math.inf
+
+
+def _rating(element: Element, column: str) -> float:
+    return value if 0 < (value := element.limit(column, 0)) < _UNRATED else math.inf
 
 
 def lines(net: Net) -> Iterator[Branch]:
@@ -55,15 +64,19 @@ def lines(net: Net) -> Iterator[Branch]:
         susceptance = 2 * math.pi * net.frequency * line.number("c_nf_per_km") * 1e-9
         # pandapower takes a line between unlike levels as per unit on the level of its start.
         turns = net.nominal(line, "to_bus") / net.nominal(line, "from_bus")
-        rated = line.limit("max_i_ka", 0)
-        rated = rated if 0 < rated < _UNRATED else math.inf
+        rated = (
+            _rating(line, "max_i_ka")
+            * parallel
+            * (line.positive("df", 1) if line.number("df", 1) else math.inf)
+        )
         yield Branch(
             "line",
             line,
             *ends(net, line, "from_bus", "to_bus"),
             series * length / parallel * turns**2,
             complex(line.number("g_us_per_km", 0) * 1e-6, susceptance) * length * parallel / turns**2,
-            max_current=rated * loading_limit(line) * parallel / turns,
+            rated=(rated, rated),
+            max_loading=loading_limit(line),
             in_service=line.in_service,
         )
 
@@ -83,8 +96,20 @@ def impedances(net: Net) -> Iterator[Branch]:
             )
         base = net.nominal(element, "to_bus") ** 2 / element.positive("sn_mva")
         buses = ends(net, element, "from_bus", "to_bus")
+        # pandapower's optimal power flow holds an impedance to the current of its sn_mva.
+        first, second = (
+            _rating(element, "sn_mva") / (math.sqrt(3) * net.nominal(element, f"{end}_bus"))
+            for end in ("from", "to")
+        )
         yield Branch(
-            "impedance", element, *buses, series * base, 2 * shunt / base, in_service=element.in_service
+            "impedance",
+            element,
+            *buses,
+            series * base,
+            2 * shunt / base,
+            rated=(first, second),
+            max_loading=1,
+            in_service=element.in_service,
         )
 
 
@@ -100,14 +125,26 @@ def couplers(net: Net) -> Iterator[Branch]:
 
 def open_switches(net: Net) -> dict[tuple[Element, int], list[Element]]:
     """The open switches at each end of a line or transformer, by that element and the bus."""
-    tables = {"l": "line", "t": "trafo", "t3": "trafo3w"}
     found: dict[tuple[Element, int], list[Element]] = {}
     for switch in net["switch"].values():
-        if (kind := _kind(switch)) in tables and not switch.flag("closed", True):
-            host, bus = net.target(switch, "element", tables[kind]), net.target(switch, "bus").index
+        if (kind := _kind(switch)) in _HOSTS and not switch.flag("closed", True):
+            host, bus = net.target(switch, "element", _HOSTS[kind]), net.target(switch, "bus").index
             if bus not in [host.cells.get(f"{side}_bus") for side in ("from", "to", "hv", "mv", "lv")]:
                 raise switch.fault(f"is at bus {bus}, which is not an end of its {host}")
             found.setdefault((host, bus), []).append(switch)
+    return found
+
+
+def switch_ratings(net: Net) -> dict[tuple[Element, int], float]:
+    """The least `in_ka` at each end of a branch. As in `res_switch`, a line's switch sees both its ends."""
+    found: dict[tuple[Element, int], float] = {}
+    for switch in net["switch"].values():
+        if (rated := _rating(switch, "in_ka")) < math.inf:
+            kind = _kind(switch)
+            host = net.target(switch, "element", _HOSTS[kind]) if kind in _HOSTS else switch
+            buses = ends(net, host, "from_bus", "to_bus") if kind == "l" else (switch.whole("bus"),)
+            for bus in buses:
+                found[host, bus] = min(rated, found.get((host, bus), math.inf))
     return found
 
 

@@ -1,7 +1,9 @@
 """`poly_cost` and `pwl_cost` as the cost parameters of the elements that they belong to."""
 
 import math
+from collections.abc import Iterator
 
+from gridlang.diagnostics import Diagnostic, listing
 from gridlang.readers.pandapower.net import Element, Net
 from gridlang.readers.table import Cell, Points
 
@@ -19,6 +21,30 @@ def read_costs(net: Net) -> dict[Element, dict[str, Cell]]:
             raise cost.fault(f"is a second cost for {owner}", "remove one of them")
         costs[owner] |= terms
     return costs
+
+
+def cost_warnings(net: Net) -> Iterator[Diagnostic]:
+    idle, unlike = [], []
+    for owner, terms in read_costs(net).items():
+        if owner.table in CONSUMERS and owner.flag("controllable"):
+            # runopp negates the whole function, where only its argument changes sign.
+            curves = [terms.get(name) for name in ("cost_curve", "q_cost_curve")]
+            is_bent = any(isinstance(curve, tuple) and len(curve) > 2 for curve in curves)
+            if is_bent or any(
+                terms.get(name) for name in ("cost_fixed", "cost_quadratic", "q_cost_quadratic")
+            ):
+                unlike.append(owner)
+        elif owner.table == "load":
+            idle.append(owner)
+    if idle:
+        message = f"the cost of {listing(idle, 4)} is not counted, here as in pandapower"
+        yield Diagnostic(net.span, message, "make the load controllable", severity="warning")
+    if unlike:
+        message = (
+            f"the cost of {listing(unlike, 4)} is taken as written, as a function of the power drawn; "
+            "runopp negates its constant and quadratic terms and mirrors its corners"
+        )
+        yield Diagnostic(net.span, message, "check their signs if you compare the two", severity="warning")
 
 
 def _polynomial(cost: Element, sign: int) -> dict[str, Cell]:

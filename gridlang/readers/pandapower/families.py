@@ -4,11 +4,14 @@ import math
 from collections.abc import Iterator, Mapping
 
 from gridlang.diagnostics import Diagnostic, Span, listing
+from gridlang.readers.pandapower.branches import switch_ratings
+from gridlang.readers.pandapower.costs import cost_warnings
 from gridlang.readers.pandapower.injections import Instance, injections
+from gridlang.readers.pandapower.limits import branch_limits, missing_limits
 from gridlang.readers.pandapower.net import Element, Net
 from gridlang.readers.pandapower.refusals import refuse_unmodelled
 from gridlang.readers.pandapower.topology import Topology, find_topology
-from gridlang.readers.pandapower.transformers import ignored_taps
+from gridlang.readers.pandapower.transformers import ignored_iron_losses, ignored_taps
 from gridlang.readers.table import Cell, Column, ImportedFamily, ImportedNetwork, Table
 
 DEVICES = {
@@ -16,7 +19,7 @@ DEVICES = {
     **dict.fromkeys(["line", "trafo", "switch", "impedance", "xward_line"], "Line"),
     **dict.fromkeys(["trafo3w_hv", "trafo3w_mv", "trafo3w_lv"], "Line"),
     **dict.fromkeys(["load", "ward", "xward"], "Load"),
-    **dict.fromkeys(["shunt", "open_end", "ward_shunt", "xward_shunt"], "Shunt"),
+    **dict.fromkeys(["shunt", "open_end", "ward_shunt", "xward_shunt", "trafo3w_shunt"], "Shunt"),
     **dict.fromkeys(["gen", "controllable_grid", "xward_source"], "Generator"),
     **dict.fromkeys(["sgen", "controllable_load"], "StaticGenerator"),
     "grid": "Substation",
@@ -34,7 +37,8 @@ _UNITS = {
     **dict.fromkeys(["shift", "start_angle"], "deg"),
     **dict.fromkeys(["price", "cost_linear"], "EUR/MWh"),
     "nominal": "kV",
-    "max_current": "kA",
+    **dict.fromkeys(["max_current", "rated_current"], "kA"),
+    "rating": "MVA",
     "cost_fixed": "EUR/h",
     "cost_quadratic": "EUR/MW^2/h",
     "cost_curve": "MW, EUR/h",
@@ -49,7 +53,7 @@ _NO_LIMITS = 0.0, 2.0
 def import_net(net: Net) -> ImportedNetwork:
     refuse_unmodelled(net)
     topology = find_topology(net)
-    instances = [*_branches(topology), *injections(net, topology)]
+    instances = [*_branches(net, topology), *injections(net, topology)]
     rows: dict[str, list[Mapping[str, Cell]]] = {name: [] for name in _ALWAYS}
     rows["bus"] += _buses(net, topology, instances)
     for family, element, params in instances:
@@ -61,7 +65,13 @@ def import_net(net: Net) -> ImportedNetwork:
     member, unit = ("cost", "EUR/h") if net["poly_cost"] or net["pwl_cost"] else ("p", "MW")
     return ImportedNetwork(
         tuple(_family(name, content, net.span) for name, content in rows.items()),
-        (*_unsupplied(net, topology), *ignored_taps(net), *_idle_costs(net)),
+        (
+            *_unsupplied(net, topology),
+            *ignored_taps(net),
+            *ignored_iron_losses(net),
+            *cost_warnings(net),
+            *missing_limits(net, topology.angles),
+        ),
         f"{' + '.join(f'sum({name}.{member})' for name in sources)} in {unit}",
     )
 
@@ -103,7 +113,8 @@ def _buses(net: Net, topology: Topology, instances: list[Instance]) -> Iterator[
         }
 
 
-def _branches(topology: Topology) -> Iterator[Instance]:
+def _branches(net: Net, topology: Topology) -> Iterator[Instance]:
+    switches = switch_ratings(net)
     for branch in filter(topology.is_kept, topology.branches):
         params: dict[str, Cell] = {
             "from": branch.start,
@@ -114,7 +125,7 @@ def _branches(topology: Topology) -> Iterator[Instance]:
             "b": branch.charging.imag,
             "ratio": branch.ratio,
             "shift": branch.shift,
-            "max_current": branch.max_current,
+            **branch_limits(net, branch, topology.nominal, switches),
             "in_service": topology.is_closed(branch),
         }
         yield Instance(branch.family, branch.element, params)
@@ -144,11 +155,3 @@ def _unsupplied(net: Net, topology: Topology) -> Iterator[Diagnostic]:
     ]:
         message = f"buses that nothing supplies are left out, with all that stands at them: {listing(dead)}"
         yield Diagnostic(net.span, message, "close a switch to them in pandapower", severity="warning")
-
-
-def _idle_costs(net: Net) -> Iterator[Diagnostic]:
-    costs = [cost for table in ("poly_cost", "pwl_cost") for cost in net[table].values()]
-    loads = [net.target(cost, "element", "load") for cost in costs if cost.cells["et"] == "load"]
-    if fixed := [load for load in loads if not load.flag("controllable")]:
-        message = f"the cost of {listing(fixed, 4)} is not counted, here as in pandapower"
-        yield Diagnostic(net.span, message, "make the load controllable", severity="warning")

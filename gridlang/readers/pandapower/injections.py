@@ -7,6 +7,7 @@ from typing import NamedTuple
 from gridlang.readers.pandapower.costs import CONSUMERS, read_costs
 from gridlang.readers.pandapower.net import Element, Net
 from gridlang.readers.pandapower.topology import Topology
+from gridlang.readers.pandapower.transformers import star_admittance
 from gridlang.readers.table import Cell
 
 
@@ -29,6 +30,11 @@ def injections(net: Net, topology: Topology) -> Iterator[Instance]:
                     if family == "grid":
                         cost["price"] = cost.pop("cost_linear", None)
                     yield Instance(family, element, {"bus": at, **params, **cost})
+    for trafo in net["trafo3w"].values():
+        if (star := topology.inner_buses[trafo]) in topology.angles and (
+            power := star_admittance(net, trafo)
+        ):
+            yield Instance("trafo3w_shunt", trafo, {"bus": star, "p": power.real, "q": power.imag})
 
 
 _Converted = Iterator[tuple[str, dict[str, Cell]]]

@@ -3,6 +3,7 @@
 The JSON names Python modules and classes. Those names are only ever compared, never imported.
 """
 
+import functools
 import json
 import math
 import numbers
@@ -83,7 +84,7 @@ class Element:
         return self.cells[column]
 
 
-_Frame = tuple[list[Any], list[Any], list[Any]]
+Frame = tuple[list[Any], list[Any], list[Any]]
 """A table's columns, index and rows."""
 
 
@@ -93,7 +94,7 @@ class Net:
 
     span: Span
     settings: Mapping[str, object]
-    frames: Mapping[str, Callable[[], _Frame]]
+    frames: Mapping[str, Callable[[], Frame]]
     _tables: dict[str, dict[int, Element]] = field(factory=dict)
 
     def __getitem__(self, table: str) -> dict[int, Element]:
@@ -110,6 +111,14 @@ class Net:
 
     def nominal(self, element: Element, column: str = "bus") -> float:
         return self.target(element, column).positive("vn_kv")
+
+    def has_column(self, table: str, column: str) -> bool:
+        return table in self.frames and column in self.frames[table]()[0]
+
+    def option(self, name: str, default: object) -> object:
+        """One of `user_pf_options`."""
+        options = self.settings.get("user_pf_options")
+        return options.get(name, default) if isinstance(options, dict) else default
 
     @property
     def frequency(self) -> float:
@@ -144,8 +153,8 @@ def net_from_json(source: Source) -> Net:
     if not isinstance(content, dict) or not _is_frame(content.get("bus")):
         raise error(span, "this is not a pandapower network: it has no table 'bus'", _SAVE_AGAIN)
 
-    def decoder(name: str) -> Callable[[], _Frame]:
-        return lambda: _decode_frame(name, _unwrapped(content[name]), span)
+    def decoder(name: str) -> Callable[[], Frame]:
+        return functools.cache(lambda: _decode_frame(name, _unwrapped(content[name]), span))
 
     frames = {name: decoder(name) for name, value in content.items() if _is_frame(value)}
     return Net(
@@ -159,14 +168,16 @@ def net_from_object(net: object) -> Net:
         message = f"a {type(net).__name__} is not a pandapower network"
         raise error(None, message, "pass a pandapower net, or the path of a '.json' or '.m' file")
 
-    def decoder(frame: Any) -> Callable[[], _Frame]:
-        return lambda: (list(frame.columns), list(frame.index), frame.to_numpy(object).tolist())
+    def decoder(frame: Any) -> Callable[[], Frame]:
+        return functools.cache(
+            lambda: (list(frame.columns), list(frame.index), frame.to_numpy(object).tolist())
+        )
 
     frames = {str(name): decoder(value) for name, value in net.items() if hasattr(value, "columns")}
     return Net(span, {str(name): value for name, value in net.items() if name not in frames}, frames)
 
 
-def _decode_frame(name: str, content: object, span: Span) -> _Frame:
+def _decode_frame(name: str, content: object, span: Span) -> Frame:
     try:
         content = json.loads(content) if isinstance(content, str) else content
     except (RecursionError, ValueError):

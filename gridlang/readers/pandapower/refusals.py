@@ -29,7 +29,6 @@ _TAP_TABLES = {
     "tap2_dependency_table": "tap characteristics",
     "tap_dependent_impedance": "tap characteristics",
 }
-_CAPABILITY = {"reactive_capability_curve": "reactive capability curves"}
 _FEATURES = {
     "load": {
         f"const_{part}_percent": "voltage-dependent loads" for part in ("z", "i", "z_p", "i_p", "z_q", "i_q")
@@ -37,8 +36,6 @@ _FEATURES = {
     "trafo": _TAP_TABLES,
     "trafo3w": _TAP_TABLES,
     "shunt": {"step_dependency_table": "step characteristics"},
-    "gen": _CAPABILITY,
-    "sgen": _CAPABILITY,
 }
 _OPTIONS: dict[str, tuple[object, ...]] = {
     "calculate_voltage_angles": (True, "auto"),
@@ -49,7 +46,8 @@ _OPTIONS: dict[str, tuple[object, ...]] = {
     "neglect_open_switch_branches": (False,),
     "switch_rx_ratio": (2,),
     "tdpf": (False,),
-    "trafo3w_losses": ("hv",),
+    "trafo3w_losses": ("hv", "mv", "lv", "star"),
+    "trafo_loading": ("current", "power"),
     "trafo_model": ("t",),
 }
 
@@ -75,7 +73,7 @@ def _tables(net: Net) -> Iterator[Diagnostic]:
 
 def _has_service_flag(net: Net, table: str) -> bool:
     try:
-        return "in_service" in net.frames[table]()[0]
+        return net.has_column(table, "in_service")
     except GridError:
         # A table with several levels of index, which no element has.
         return False
@@ -86,13 +84,17 @@ def _features(net: Net) -> Iterator[Diagnostic]:
         for column, meaning in columns.items():
             found = [each for each in net[table].values() if each.in_service and each.cells.get(column)]
             yield from _refusal(found, meaning, column)
+    # Adding a row can make pandapower set the flag on all the others, which name no curve.
+    flag, curve = "reactive_capability_curve", "id_q_capability_characteristic"
+    for table in ("gen", "sgen"):
+        found = [e for e in net[table].values() if e.in_service and e.cells.get(flag) and curve in e.cells]
+        yield from _refusal(found, "reactive capability curves", flag)
 
 
 def _options(net: Net) -> Iterator[Diagnostic]:
-    options = net.settings.get("user_pf_options")
     for name, allowed in _OPTIONS.items():
-        if isinstance(options, dict) and options.get(name, allowed[0]) not in allowed:
-            message = f"gridlang does not model the power flow option {name} = {options[name]!a:.40}"
+        if (value := net.option(name, allowed[0])) not in allowed:
+            message = f"gridlang does not model the power flow option {name} = {value!a:.40}"
             yield Diagnostic(net.span, message, "remove it from net.user_pf_options")
 
 

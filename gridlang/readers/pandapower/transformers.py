@@ -30,7 +30,7 @@ def two_winding(net: Net) -> Iterator[Branch]:
             shift=trafo.number("shift_degree", 0),
             leakage=_short_circuit(trafo, "vk_percent", "vkr_percent") / rating,
             magnetising=_magnetising(trafo, "sn_mva") * parallel,
-            rating=rating,
+            ratings=(rating * trafo.positive("df", 1),) * 2,
         )
 
 
@@ -45,7 +45,7 @@ def three_winding(net: Net, star_buses: Mapping[Element, int]) -> Iterator[Branc
             for side, other in zip(SIDES, ("mv", "lv", "hv"), strict=True)
         ]
         star, level = star_buses[trafo], net.nominal(trafo, "hv_bus")
-        loss_side = trafo.choice("loss_side", *SIDES, default="hv")
+        loss_side = _loss_side(net, trafo)
         for position, side in enumerate(SIDES):
             bus, tap = net.target(trafo, f"{side}_bus").index, _tap(trafo, side, "tap")
             at_star, at_bus = (1 / tap, 1) if trafo.flag("tap_at_star_point") else (1, tap)
@@ -59,8 +59,37 @@ def three_winding(net: Net, star_buses: Mapping[Element, int]) -> Iterator[Branc
                 shift=trafo.number(f"shift_{side}_degree", 0),
                 leakage=sum(pairs) / 2 - pairs[(position + 1) % 3],
                 magnetising=_magnetising(trafo, f"sn_{side}_mva") if side == loss_side else 0,
-                rating=rating[side],
+                # A winding's loading is taken at its terminal, not at the star point.
+                ratings=(rating[side], math.inf) if side == "hv" else (math.inf, rating[side]),
             )
+
+
+def star_admittance(net: Net, trafo: Element) -> complex:
+    """The magnetising branch as MVA at 1 pu, where the option `trafo3w_losses` puts it at the star point."""
+    if net.option("trafo3w_losses", "hv") != "star":
+        return 0
+    return _magnetising(trafo, "sn_hv_mva") * (net.nominal(trafo, "hv_bus") / trafo.positive("vn_hv_kv")) ** 2
+
+
+def ignored_iron_losses(net: Net) -> Iterator[Diagnostic]:
+    found = [
+        trafo
+        for trafo in net["trafo3w"].values()
+        if trafo.in_service and _magnetising(trafo, "sn_hv_mva")
+        if _loss_side(net, trafo) not in SIDES and not star_admittance(net, trafo)
+    ]
+    if found:
+        message = (
+            f"the loss_side of {listing(found, 4)} leaves out pfe_kw and i0_percent, here as in pandapower"
+        )
+        mend = "name a winding, or call pandapower.set_user_pf_options(net, trafo3w_losses='star')"
+        yield Diagnostic(net.span, message, mend, severity="warning")
+
+
+def _loss_side(net: Net, trafo: Element) -> str:
+    """The option counts only if there is no such column, and an empty cell names no winding."""
+    default = "" if net.has_column("trafo3w", "loss_side") else str(net.option("trafo3w_losses", "hv"))
+    return trafo.choice("loss_side", *SIDES, "star", default=default)
 
 
 def ignored_taps(net: Net) -> Iterator[Diagnostic]:
@@ -132,9 +161,12 @@ def _winding(
     shift: float,
     leakage: complex,
     magnetising: complex,
-    rating: float,
+    ratings: tuple[float, float],
 ) -> Branch:
-    """`leakage` is per unit on 1 MVA. Half of it lies on each side of the magnetising branch."""
+    """`leakage` is per unit on 1 MVA. Half of it lies on each side of the magnetising branch.
+
+    A winding's rated current comes from its rated voltage, whatever the tap.
+    """
     high, low = rated[0] * abs(taps[0]), rated[1] * abs(taps[1])
     star_to_delta = 1 + leakage * magnetising / 4
     if not star_to_delta:
@@ -147,6 +179,7 @@ def _winding(
         charging=magnetising / star_to_delta / low**2,
         ratio=high / low / (levels[0] / levels[1]),
         shift=shift + math.degrees(cmath.phase(taps[0] / taps[1])),
-        max_current=loading_limit(trafo) * rating / (math.sqrt(3) * rated[1]),
+        rated=(ratings[0] / (math.sqrt(3) * rated[0]), ratings[1] / (math.sqrt(3) * rated[1])),
+        max_loading=loading_limit(trafo),
         in_service=trafo.in_service,
     )

@@ -109,9 +109,9 @@ def _write_shunts(target: Target, lacking: Complexes) -> None:
     ]
     for branch, bus in topology.open_ends():
         admittance = branch.admittance_from(bus) * topology.nominal[branch.end] ** 2
-        present.append((target.inner_index(topology, bus), admittance))
-    for index, admittance in present:
-        if index in position:
+        present.append((bus, admittance))
+    for bus, admittance in present:
+        if (index := target.inner_index(topology, bus)) in position:
             lacking[position[index]] -= admittance
     for bus in np.flatnonzero(np.abs(lacking) > NEGLIGIBLE).tolist():
         at = target.bus(bus, "a change of admittance")

@@ -21,7 +21,7 @@ _LEAST_REACTANCE = 1e-6
 def write_branches(target: Target) -> Complexes:
     """Returns, by bus, the charging that the new elements cannot hold themselves."""
     sections = {(s.line.family, s.line.label): s for s in target.snapshot.sections()}
-    new = []
+    new: list[tuple[Section, Branch | None]] = []
     if target.original:
         topology = target.original[1]
         for branch in filter(topology.is_kept, topology.branches):
@@ -30,12 +30,12 @@ def write_branches(target: Target) -> Complexes:
                 raise target.mismatch(branch.element)
             if section.closed and not _adjust(target, branch, section):
                 _retire(target, branch)
-                new.append(section)
+                new.append((section, branch))
             elif section.closed != topology.is_closed(branch):
                 _switch(target, branch, section.closed)
     charging = np.zeros(len(target.buses), complex)
-    for section in (*new, *sections.values()):
-        _create(target, section, charging)
+    for section, replaced in (*new, *((section, None) for section in sections.values())):
+        _create(target, section, replaced, charging)
     return charging
 
 
@@ -54,9 +54,24 @@ def _adjust(target: Target, branch: Branch, section: Section) -> bool:
     if branch.family in ("trafo", "trafo3w_hv") and (position := _tap_position(trafo, factor)) is not None:
         target.set(trafo, tap_pos=position, tap_changer_type=tap_kind(trafo) or "Ratio")
         return True
-    if branch.family == "trafo":
+    if branch.family != "trafo":
+        return False
+    if branch.max_loading == math.inf:
         target.set(trafo, vn_hv_kv=trafo.number("vn_hv_kv") * factor)
-    return branch.family == "trafo"
+    elif "tap2_side" in trafo.cells:
+        return False
+    else:
+        # Another rated voltage would move the winding's rated current, and with it the limit.
+        target.set(trafo, **_one_step("tap2", factor))
+    return True
+
+
+def _one_step(prefix: str, factor: float) -> dict[str, float | str]:
+    """A tap changer on the high-voltage side that scales the ratio by `factor`."""
+    position = math.copysign(1, factor - 1)
+    cells: dict[str, float | str] = {"side": "hv", "changer_type": "Ratio", "neutral": 0, "min": -1, "max": 1}
+    cells |= {"pos": position, "step_percent": 100 * abs(factor - 1), "step_degree": 0}
+    return {f"{prefix}_{column}": value for column, value in cells.items()}
 
 
 def _tap_position(trafo: Element, factor: float) -> int | None:
@@ -97,12 +112,16 @@ def _switch(target: Target, branch: Branch, closed: bool) -> None:
         target.set(element, in_service=closed)
 
 
-def _create(target: Target, section: Section, charging: Complexes) -> None:
+def _create(target: Target, section: Section, replaced: Branch | None, charging: Complexes) -> None:
+    """An element that stands in for a branch with a limit takes over its rated currents and that limit."""
     net, create, name = target.net, target.pandapower, name_of(section.line)
     start, end = section.line.buses
     buses = target.bus(start, name), target.bus(end, name)
     first, second = target.snapshot.nominal[[start, end]]
     impedance, is_line = section.impedance, section.ratio == 1 and not section.shift and first == second
+    rated, max_loading = (section.rating / (math.sqrt(3) * second),) * 2, math.nan
+    if replaced and max(*replaced.rated, replaced.max_loading) < math.inf:
+        rated, max_loading = replaced.rated, 100 * replaced.max_loading
     if is_line and impedance:
         create.create_line_from_parameters(
             net,
@@ -112,7 +131,8 @@ def _create(target: Target, section: Section, charging: Complexes) -> None:
             x_ohm_per_km=impedance.imag,
             c_nf_per_km=section.charging.imag / (2 * math.pi * net.f_hz) * 1e9,
             g_us_per_km=section.charging.real * 1e6,
-            max_i_ka=section.rating / (math.sqrt(3) * second),
+            max_i_ka=min(rated),
+            max_loading_percent=max_loading,
             name=name,
             in_service=section.closed,
         )
@@ -123,19 +143,25 @@ def _create(target: Target, section: Section, charging: Complexes) -> None:
     if is_line:
         create.create_switch(net, *buses, "b", closed=section.closed, name=name)
         return
-    rating = section.rating if 0 < section.rating < math.inf else 1.0
+    rating = math.sqrt(3) * second * rated[1] if 0 < rated[1] < math.inf else 1.0
+    primary, tap = first * section.ratio, {}
+    if max_loading > 0:
+        primary = rating / (math.sqrt(3) * rated[0])
+        tap = _one_step("tap", first * section.ratio / primary)
     percent = (impedance / second**2 or 1j * _LEAST_REACTANCE) * rating * 100
     create.create_transformer_from_parameters(
         net,
         *buses,
         sn_mva=rating,
-        vn_hv_kv=first * section.ratio,
+        vn_hv_kv=primary,
         vn_lv_kv=second,
         vkr_percent=percent.real,
         vk_percent=math.copysign(abs(percent), percent.imag),
         pfe_kw=0.0,
         i0_percent=0.0,
         shift_degree=section.shift,
+        max_loading_percent=max_loading,
         name=name,
         in_service=section.closed,
+        **tap,
     )
