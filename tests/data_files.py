@@ -13,9 +13,26 @@ def evaluate(folder: Path, call: str, time: str = "", keyword: str = "let"):
 
 
 def value_of_x(folder: Path, text: str):
+    return value_and_warnings(folder, text)[0]
+
+
+def value_and_warnings(folder: Path, text: str):
     model = Instantiation(from_source(Source("model.grid", text), folder, {}), Setting())
     model.raise_faults()
-    return model.named(model.names.definitions["x"].name)
+    value = model.named(model.names.definitions["x"].name)
+    model.raise_faults()
+    return value, [f"{found.message}; {found.mend}" for found in model.diagnostics]
+
+
+def read_series(folder: Path, content: str, arguments: str, time: str = "24 periods of 1 h", unit: str = ""):
+    """The numbers, in `unit` if the model states one, and the warnings."""
+    (folder / "t.csv").write_text(content, encoding="utf-8")
+    call = f'csv("t.csv", {arguments})'
+    text = f"time {time}\n" + (f"series x = {call} in {unit}" if unit else f"let x = {call}")
+    value, warnings = value_and_warnings(folder, text)
+    return [
+        round(each, 9) for each in value.numbers.ravel() / (value.unit.scale if value.unit else 1)
+    ], warnings
 
 
 def read_csv(

@@ -54,6 +54,8 @@ def table_from_sheet(sheet: Sheet, decimal: str | None = None) -> Table:
         if heading.name:
             _require_new(heading, columns, sheet.header)
             columns[heading.name] = Column(cells, heading.unit, sheet.header, blanks_are_defaults=False)
+        elif position and any(cells) and not any(isinstance(cell, int | float) for cell in cells):
+            columns[f"column {position + 1}"] = Column(cells, "", sheet.header, blanks_are_defaults=False)
         # pandas and R write row numbers first, under no name.
         elif any(cell is not None for cell in cells) and (position or not _counts_rows(cells)):
             raise error(sheet.header, f"column {position + 1} has values but no name", "name it or remove it")

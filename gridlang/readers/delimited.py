@@ -15,12 +15,20 @@ _DELIMITERS = ";\t|\uff0c,"
 _DECLARED = re.compile(r'"?sep=([^"\n])"?[,;\t]*\n', re.IGNORECASE)
 _SAMPLE_LENGTH = 200_000
 _NO_DELIMITER = "\x1f"
+_JSON_COMMENT = re.compile(r"^#[^{\n]*+\{.*", re.MULTILINE)
+_OMIE = re.compile(r"MARGINALP[DI]BC(?:PT)?;")
+_OMIE_HEADER = "Year;Month;Day;Period (CET/CEST);MarginalPT [EUR/MWh];MarginalES [EUR/MWh];"
+"""The Iberian market's price files start with their own name in place of a header."""
 
 
 def read_delimited(source: Source, delimiter: str | None = None) -> Rows:
     text = source.text
     if declared := _DECLARED.match(text):
         text, delimiter = text[declared.end() - 1 :], delimiter or declared[1]
+    if title := _OMIE.match(text):
+        text = _OMIE_HEADER + text[title.end() :]
+    if text.startswith("#"):
+        text = _JSON_COMMENT.sub(lambda comment: comment[0].replace('"', "'"), text)
     delimiter = delimiter or _detect(text[:_SAMPLE_LENGTH])
     split_at = delimiter or _NO_DELIMITER
     count = text.count("\n")
@@ -48,11 +56,15 @@ def _detect(sample: str) -> str:
     """The delimiter that gives most rows the same width, or none for a lone column."""
     lines = list(itertools.islice((line for line in sample.split("\n") if line.strip()), ROWS_SEARCHED))
     lines = [line for line in lines if not line.startswith("# ")] or lines
-    agreeing = {
-        delimiter: _agreeing_rows(lines, delimiter) for delimiter in _DELIMITERS if delimiter in sample
-    }
-    best = max(agreeing, key=agreeing.__getitem__, default="")
-    return best if best and agreeing[best] >= (2 if len(lines) > 2 else 1) else ""
+    # Notes may have a delimiter of their own, so rows that start with a number, and their header, go first.
+    numbered = [at for at, line in enumerate(lines) if re.match(r'"?[0-9]', line)]
+    table = [lines[at] for at in (numbered[0] - 1, *numbered) if at >= 0] if len(numbered) > 1 else []
+    for chosen in (table, lines):
+        agreeing = {each: _agreeing_rows(chosen, each) for each in _DELIMITERS if each in sample}
+        best = max(agreeing, key=agreeing.__getitem__, default="")
+        if best and agreeing[best] >= (max(len(table), 1) if chosen is table else 2 if len(lines) > 2 else 1):
+            return best
+    return ""
 
 
 def _agreeing_rows(lines: list[str], delimiter: str) -> int:

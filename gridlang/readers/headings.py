@@ -7,6 +7,21 @@ from typing import NamedTuple
 
 _LONGEST = 300
 _WITH_UNIT = re.compile(r"(.*?) ?(?:\[([^\[\]]*)\]|\(([^()]*)\))")
+_FACTOR = (
+    r"(?:[kMG]?(?:Wh?|VAh?|varh?|V|A|ohm|Ω)|[mµu]?S|k?m|min|h|pu|p\.u\.|%|deg|°|EUR|USD|GBP|CNY|CHF|[$€£元])"
+)
+_UNIT = rf"{_FACTOR}(?: ?[*/·] ?{_FACTOR})*"
+_AFTER_SLASH = re.compile(rf"([^/]*[^/ ]) ?/ ?({_UNIT})", re.IGNORECASE)
+_WITHIN = re.compile(rf"(.*?) ?[\[(]((?:\w+/)?{_UNIT})[\])] ?(.+)", re.IGNORECASE)
+_AS_WORD = re.compile(
+    r"(?<![^\W_])(?<!\d[ _])(?:in )?([kMG](?:Wh?|VAh?|varh?)|Wh|W(?=\W*$))(?![^\W_])", re.IGNORECASE
+)
+_AFTER_NAME = re.compile(r"(?<=[a-z]{2})([kMG]Wh?)$")
+_RATIO = re.compile(
+    r"pri[cxs]e?|pre[ic][cisz]|cost|kost|tarif|rate|lmp|价|[$€£¥/]"
+    r"|(?<![a-z])(?:per|pro|eur|usd|gbp|cny|chf|[dns][keo]k|ct|cents?|pence|m2|kwp)(?![a-z])",
+    re.IGNORECASE,
+)
 _UNIT_SPELLINGS = {"p.u.": "pu", "p.u": "pu", "元": "CNY", "·": "*", "\u22c5": "*"}
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _PLAIN = {
@@ -19,6 +34,8 @@ class Heading(NamedTuple):
     text: str
     name: str
     unit: str
+    is_bracketed: bool = True
+    """A unit is sure if it closes the heading, in brackets. Elsewhere it may be meant as part of the name."""
 
 
 def plain(text: str) -> str:
@@ -28,13 +45,50 @@ def plain(text: str) -> str:
 
 def split_heading(text: str) -> Heading:
     text = plain(text)
-    match = _WITH_UNIT.fullmatch(text) if len(text) < _LONGEST else None
-    if match is None:
+    if len(text) >= _LONGEST:
         return Heading(text, text, "")
-    unit = (match[2] or match[3] or "").replace(" ", "")
+    last, within = _WITH_UNIT.fullmatch(text), _WITHIN.fullmatch(text)
+    if last and not (within and not re.fullmatch(_UNIT, last[2] or last[3] or "", re.IGNORECASE)):
+        return Heading(text, last[1].rstrip(" /"), _unit(last[2] or last[3] or ""))
+    if within:
+        return Heading(text, f"{within[1]} {within[3]}".strip(), _unit(within[2]), False)
+    if (slashed := _AFTER_SLASH.fullmatch(text)) and not _is_ratio(slashed[1], slashed[2]):
+        return Heading(text, slashed[1], _unit(slashed[2]), False)
+    return Heading(text, text, "")
+
+
+def _is_ratio(above: str, below: str) -> bool:
+    """Whether the slash divides, as in `price/kWh`, `load kW/kVA` or `p/kWh`, which is in pence."""
+    last = re.split("[ _]", above)[-1]
+    is_unit = len(last) > 1 and re.fullmatch(_FACTOR, last, re.IGNORECASE)
+    is_price = _RATIO.search(above) or (last in ("p", "c") and below.lower().endswith("wh"))
+    return bool(is_unit or (is_price and "/" not in below))
+
+
+def with_unit_word(heading: Heading) -> Heading:
+    """With a unit of power or energy that stands as a word, as in `load_kw` or `Energy in kWh`."""
+    text = heading.text
+    if heading.unit or len(text) >= _LONGEST or _RATIO.search(text):
+        return heading
+    if word := _AS_WORD.search(text):
+        return Heading(text, f"{text[: word.start()]} {text[word.end() :]}".strip(" _,-"), word[1], False)
+    if word := _AFTER_NAME.search(text):
+        return Heading(text, text[: word.start()], word[1], False)
+    return heading
+
+
+def _unit(text: str) -> str:
+    unit = text.replace(" ", "")
+    if re.fullmatch(rf"in {_UNIT}", text):
+        unit = unit[2:]
     for written, meant in _UNIT_SPELLINGS.items():
         unit = unit.replace(written, meant)
-    return Heading(text, match[1], "" if unit == "-" else unit)
+    return "" if unit == "-" else unit
+
+
+def words(text: str) -> list[str]:
+    """In lower case, from `HourEnding`, `hour_ending` or `Hour Ending`."""
+    return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).lower())
 
 
 def folded(name: str) -> str:

@@ -7,6 +7,11 @@ from gridlang.readers.headings import plain
 
 _WRAPPED = re.compile(r'="(.*)"|\'(.*)')
 _SIGNED = re.compile(r"([-+]?) ?([0-9.,][0-9., ']*?)([eE][-+]?[0-9]+)? ?(%?)")
+_MISSING = re.compile(
+    r"[-+]?nan|nat|<na>|#?n[./]? ?[ade]\.?|n\.?v\.?|k\. ?a\.?|s\.?o\.|null|none|nil|missing|unknown|tb[cd]"
+    r"|no data|not available|[-\u2014]+|\?+|\\n|#(?:nv|value!|wert!|ref!|div/0!|num!|name\?|null!)|无",
+    re.IGNORECASE,
+)
 _LONGEST = 60
 
 
@@ -58,6 +63,11 @@ def read_numeral(cell: str) -> Numeral | None:
     sign, digits, exponent, percent = match.groups("")
     point, comma = (_value(sign, reading.fullmatch(digits), exponent) for reading in _READINGS)
     return None if point is None and comma is None else Numeral(point, comma, bool(percent))
+
+
+def is_missing(cell: str) -> bool:
+    """Whether the text is one that programs and people write for a value that they do not have."""
+    return _MISSING.fullmatch(plain(cell)) is not None
 
 
 def _value(sign: str, digits: re.Match[str] | None, exponent: str) -> float | int | None:

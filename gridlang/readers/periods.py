@@ -3,14 +3,16 @@
 import re
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
 from gridlang.arrays import Floats, Ints, add_at
 from gridlang.diagnostics import Diagnostic, GridError, Span, error
-from gridlang.readers.dates import DAY, likely_orders, midnight, read_stamp
+from gridlang.readers.dates import DAY, HOUR, likely_orders, midnight, read_stamp
 from gridlang.readers.numerals import read_numeral
 from gridlang.readers.sheet import MOST_ROWS, Sheet
-from gridlang.readers.timeline import IN_FILE_ORDER, Timeline
+from gridlang.readers.stamps import IN_FILE_ORDER
+from gridlang.readers.timeline import Timeline
+from gridlang.readers.zones import ABBREVIATIONS
 
 _COUNTER_NAME = re.compile(r"hours?|hr|minutes?|period|step|time|t|stunde|小时|时段|时刻|时间", re.IGNORECASE)
 
@@ -22,19 +24,23 @@ class Limit:
     text: str
     span: Span
 
+    @property
+    def year(self) -> int | None:
+        return int(self.text[:4]) if re.match(r"[1-8][0-9]{3}", self.text) else None
+
 
 @frozen(eq=False)
 class Stretch:
-    """Rows that cover `start` to `end`. They follow each other from `first` on, every `step` seconds."""
+    """Rows that cover `start` to `end`, with the times at which they start and how long they last."""
 
     rows: Ints
-    first: int
-    step: int
+    starts: Ints
+    lengths: Ints
     start: int
     end: int
 
     def resample(self, numbers: Floats, period: int, add_up: bool, span: Span) -> Floats:
-        """A row holds for its whole step. A period gets the mean of its rows, or its share of their sum."""
+        """A row holds for its whole length. A period gets the mean of its rows, or its share of their sum."""
         count, rest = divmod(self.end - self.start, period)
         if rest:
             lasts = duration(self.end - self.start)
@@ -43,10 +49,9 @@ class Stretch:
         if count > MOST_ROWS:
             message = f"this makes more than {MOST_ROWS:,} periods of {duration(period)}"
             raise error(span, message, "choose fewer with 'from' and 'to'")
-        row_starts = self.first + self.step * np.arange(1, len(numbers))
-        cuts = np.union1d(row_starts, self.start + period * np.arange(count + 1))
-        shares = np.diff(cuts) / (self.step if add_up else period)
-        pieces = shares * numbers[(cuts[:-1] - self.first) // self.step]
+        cuts = np.union1d(self.starts[1:], self.start + period * np.arange(count + 1))
+        row = np.searchsorted(self.starts, cuts[:-1], "right") - 1
+        pieces = np.diff(cuts) / (self.lengths[row] if add_up else period) * numbers[row]
         return add_at((cuts[:-1] - self.start) // period, pieces, count)
 
 
@@ -56,28 +61,23 @@ def duration(seconds: int) -> str:
 
 
 def select(
-    sheet: Sheet,
-    timeline: Timeline,
-    start: Limit | None,
-    end: Limit | None,
-    *,
-    length: int | None,
-    period: int,
-    stamps: str | None,
+    sheet: Sheet, timeline: Timeline, start: Limit | None, end: Limit | None, length: int | None
 ) -> Stretch:
-    """With only a start, the stretch lasts `length`. `stamps` is the end of its step that a stamp marks."""
-    order = np.argsort(timeline.instants, kind="stable")
-    times = timeline.instants[order]
-    steps, counts = np.unique(np.diff(np.unique(times)), return_counts=True)
-    step = int(steps[counts.argmax()]) if len(steps) else period
-    looks_ended = timeline.walls[order[0]] % DAY == step and timeline.walls[order[-1]] % DAY == 0
-    if looks_ended and stamps is None and (start or end):
+    """With only a start, the stretch lasts `length`."""
+    walls, lengths = timeline.walls, timeline.lengths
+    looks_ended = walls[0] % DAY == timeline.step and walls[-1] % DAY == 0
+    if looks_ended and not timeline.is_marked and (start or end):
         message = "the timestamps end at midnight, so each may mark the end of its interval and not the start"
-        raise error(sheet.span(order[0]), message, 'add stamps = "end" or stamps = "start"')
-    shift = step if stamps == "end" else 0
-    starts = times - shift
+        raise error(sheet.span(timeline.rows[0]), message, 'add stamps = "end" or stamps = "start"')
+    if (
+        timeline.lag
+        and (limit := start or end)
+        and (_instant(limit, timeline, 0) - timeline.starts[0]) % HOUR
+    ):
+        timeline = evolve(timeline, starts=timeline.starts - timeline.lag, walls=walls - timeline.lag)
+    starts = timeline.starts
 
-    earliest, latest = int(starts[0]), int(starts[-1]) + step
+    earliest, latest = int(starts[0]), int(starts[-1] + lengths[-1])
     low = _instant(start, timeline, 0) if start else earliest
     high = _instant(end, timeline, DAY) if end else low + length if start and length else latest
     if limit := end or start:
@@ -88,14 +88,17 @@ def select(
                 start.span if start and not earliest <= low < latest else limit.span,
                 f"the data runs from {timeline.text(earliest)} to {timeline.text(latest)}, "
                 f"which does not cover {timeline.text(low)} to {timeline.text(high)}",
-                "choose a time within it",
+                "choose a time within it"
+                + '; if a timestamp marks the end of its interval, add stamps = "end"'
+                * (not timeline.is_marked and earliest - low == timeline.step),
             )
     # From the row at or before the start to the first that reaches the end, so a gap at an edge shows.
     first = np.searchsorted(starts, starts[np.searchsorted(starts, low, "right") - 1])
-    last = max(np.searchsorted(starts, high), np.searchsorted(starts, high - step) + 1)
-    for at in first + np.flatnonzero(np.diff(starts[first:last]) != step)[:1]:
-        raise _uneven(sheet, timeline, order[at], order[at + 1], step)
-    return Stretch(order[first:last], int(starts[first]), step, low, high)
+    ends = starts + lengths
+    last = max(np.searchsorted(starts, high), first + np.argmax(ends[first:] >= high) + 1)
+    for at in first + np.flatnonzero(starts[first + 1 : last] != ends[first : last - 1])[:1]:
+        raise _uneven(sheet, timeline, at)
+    return Stretch(timeline.rows[first:last], starts[first:last], lengths[first:last], low, high)
 
 
 def check_counter(sheet: Sheet, position: int) -> bool:
@@ -134,18 +137,23 @@ def _instant(limit: Limit, timeline: Timeline, in_day: int) -> int:
     if not timeline.has_dates:
         raise error(limit.span, "the table has times of day but no dates", "leave out 'from' and 'to'")
     wall = day + (in_day if stamp.seconds is None else stamp.seconds)
-    if stamp.offset is None:
+    offset = ABBREVIATIONS.get(stamp.zone, stamp.offset)
+    if offset is None:
         return timeline.instant(wall)
     if not timeline.is_absolute:
         mend = "leave the offset out, or give the table's with 'zone'"
         raise error(limit.span, "this has an offset from UTC, but the table's timestamps have none", mend)
-    return wall - stamp.offset
+    return wall - offset
 
 
-def _uneven(sheet: Sheet, timeline: Timeline, before: int, after: int, step: int) -> GridError:
-    earlier, later = int(timeline.instants[before]), int(timeline.instants[after])
+def _uneven(sheet: Sheet, timeline: Timeline, at: int) -> GridError:
+    """The fault between the row at `at` in time and the next."""
+    (before, after), (earlier, later) = timeline.rows[at : at + 2], timeline.starts[at : at + 2].tolist()
+    step = int(timeline.lengths[at])
     if later == earlier:
         message, mend = f"there are two rows for {timeline.text(later)}", "remove one"
+        if choice := _series_choice(sheet, timeline, before, after):
+            mend = f"if the table holds several series, choose one, as in {choice}"
     elif later - earlier > step:
         message = f"there is a gap: no row for {timeline.text(earlier + step)}, in steps of {duration(step)}"
         mend = "fill it in, or avoid it with 'from' and 'to'"
@@ -154,10 +162,20 @@ def _uneven(sheet: Sheet, timeline: Timeline, before: int, after: int, step: int
             f"this row comes {duration(later - earlier)} after another, but the step is {duration(step)}"
         )
         mend = "space the rows evenly"
-    at_night = later % DAY <= 4 * 3600
-    if timeline.has_dates and not timeline.is_absolute and at_night and later - earlier in (0, step + 3600):
+    at_night = (later + HOUR) % DAY <= 5 * HOUR
+    if timeline.has_dates and not timeline.is_absolute and at_night and later - earlier in (0, step + HOUR):
         mend += '; if the clocks changed that night, name the zone, as in zone = "Europe/Berlin"'
     else:
         mend += f"; {IN_FILE_ORDER}"
     notes = (("the row before it in time", sheet.span(before)),)
     return GridError([Diagnostic(sheet.span(after), message, mend, notes)])
+
+
+def _series_choice(sheet: Sheet, timeline: Timeline, before: int, after: int) -> str:
+    """A `where` that tells two rows apart, in a table where every time stands more than once."""
+    if len(np.unique(timeline.starts)) * 1.5 > len(timeline.starts):
+        return ""
+    cells = zip(sheet.headings, sheet.body.cells[before], sheet.body.cells[after], strict=False)
+    differing = [(heading.text, own.strip()) for heading, own, other in cells if own != other]
+    differing.sort(key=lambda pair: read_numeral(pair[1]) is not None)
+    return 'where = "{} = {}"'.format(*differing[0]) if differing else ""

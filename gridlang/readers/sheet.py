@@ -5,11 +5,12 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from attrs import frozen
+from attrs import evolve, frozen
 
 from gridlang.diagnostics import Diagnostic, GridError, Source, Span, error, listing, suggest
-from gridlang.readers.headings import Heading, folded, plain, split_heading
-from gridlang.readers.numerals import read_numeral
+from gridlang.readers.dates import read_stamp
+from gridlang.readers.headings import Heading, folded, plain, split_heading, with_unit_word
+from gridlang.readers.numerals import is_missing, read_numeral
 from gridlang.readers.text import has_undecoded, unknown_encoding
 
 MOST_ROWS = 2_000_000
@@ -23,6 +24,12 @@ _BARE_UNIT = re.compile(
 _SUMMARY = re.compile(
     r"((grand |sub)?totals?|sum|summe|gesamt|average|mean|合计|总计|平均值?):?", re.IGNORECASE
 )
+_STATISTIC = re.compile(rf"{_SUMMARY.pattern}|(min|max)(imum)?:?|avg:?|(off-)?peak( \d)?", re.IGNORECASE)
+NOTES_NAME = re.compile(
+    r"(notes?|comments?|remarks?|descriptions?|memo|info|bemerkung(en)?|kommentare?|notiz(en)?|hinweise?"
+    r"|beschreibung|remarques?|commentaires?|notas?|comentarios?|observaciones|备注|说明)[ _]?\d*",
+    re.IGNORECASE,
+)
 
 
 @frozen(eq=False)
@@ -34,6 +41,9 @@ class Rows:
     lines: Sequence[int]
     delimiter: str | None
 
+    def only(self, chosen: Sequence[int]) -> "Rows":
+        return evolve(self, cells=[self.cells[i] for i in chosen], lines=[self.lines[i] for i in chosen])
+
 
 @frozen(eq=False)
 class Sheet:
@@ -43,12 +53,17 @@ class Sheet:
     headings: tuple[Heading, ...]
     body: Rows
     empty_lines: tuple[int, ...]
+    notes: Rows
+    """What stands above the header and below the body."""
 
     def span(self, row: int) -> Span:
         return Span(self.body.source, self.body.lines[row])
 
     def texts(self, position: int) -> list[str]:
         return [row[position] if position < len(row) else "" for row in self.body.cells]
+
+    def first(self, position: int) -> str:
+        return "".join(self.body.cells[0][position : position + 1]).strip()
 
     def require_decoded_header(self) -> None:
         for heading in self.headings:
@@ -108,23 +123,34 @@ def find_sheet(rows: Rows, column: str | None = None, header_line: int | None = 
             _with_unit(heading, unit)
             for heading, unit in zip(headings, [*units, *[""] * len(names)], strict=False)
         ]
-    below = _without_footnotes(rows, below, extent(names))
+    end = _end_of_body(rows, below, names, column is not None)
+    notes, below = [*filled[: filled.index(top)][:ROWS_SEARCHED], *below[end:]], below[:end]
     kept = [index for index in below if not _is_comment(rows.cells[index], names)]
     if not kept:
         raise error(header, "this table has a header but no rows", "add a row for each instance or period")
-    body = Rows(rows.source, [rows.cells[i] for i in kept], [rows.lines[i] for i in kept], rows.delimiter)
+    body = rows.only(kept)
     _check_rows(body, names)
     empty = sorted(set(range(below[0], below[-1])).difference(below))
-    return Sheet(header, tuple(headings), body, tuple(rows.lines[index] for index in empty))
+    return Sheet(header, tuple(headings), body, tuple(rows.lines[index] for index in empty), rows.only(notes))
 
 
-def _matches(name: str, headings: Sequence[Heading]) -> list[int]:
-    for key in (plain, folded):
-        for part in ("text", "name"):
-            wanted = key(name)
-            if found := [at for at, heading in enumerate(headings) if key(getattr(heading, part)) == wanted]:
-                return found
+def _matches(name: str, headings: Sequence[Heading], *, exactly: bool = False) -> list[int]:
+    """A unit that is not in closing brackets may be left out too, but only if no name fits as it stands."""
+    texts = [heading.text for heading in headings]
+    names = [heading.name if heading.is_bracketed else _before_brackets(heading.text) for heading in headings]
+    tries = [(plain, texts), (plain, names), (folded, texts), (folded, names)]
+    if not exactly:
+        tries.append((folded, [with_unit_word(heading).name for heading in headings]))
+        tries.append((folded, [re.split(r"[\[(]", text)[0] for text in texts]))
+    for key, candidates in tries:
+        wanted = key(name)
+        if found := [at for at, candidate in enumerate(candidates) if key(candidate) == wanted]:
+            return found
     return []
+
+
+def _before_brackets(text: str) -> str:
+    return re.sub(r" ?(\[[^\[\]]*\]|\([^()]*\))$", "", text)
 
 
 def _is_word(cell: str) -> bool:
@@ -139,10 +165,14 @@ def _header(rows: Rows, filled: list[int], column: str | None) -> int:
     usual = max(counts, key=lambda width: (counts[width] * width, width))
     full = [index for index in filled if extents[index] >= usual]
     if column and _is_word(column):
-        for index in full:
-            cells = [cell.removeprefix("# ") for cell in rows.cells[index]]
-            if _matches(column, [split_heading(cell) for cell in cells]):
-                return index
+        # The names of a weather file's notes may be wider than its table, and share one with it.
+        likely = sorted(full, key=lambda index: extents[index] != usual)
+        narrow = [at for at, under in itertools.pairwise(filled) if 1 < extents[at] == extents[under] < usual]
+        for exactly, indices in ((True, likely), (False, likely), (False, narrow)):
+            for index in indices:
+                headings = [split_heading(cell.removeprefix("# ")) for cell in rows.cells[index]]
+                if _matches(column, headings, exactly=exactly):
+                    return index
     first = next((index for index in full if not rows.cells[index][0].startswith("# ")), full[0])
     if any(map(_is_word, rows.cells[first])):
         return first
@@ -165,7 +195,7 @@ def _holds_units(row: Sequence[str], following: Sequence[str]) -> bool:
 
 def _with_unit(heading: Heading, cell: str) -> Heading:
     unit = split_heading(f"[{plain(cell).strip('[]()')}]").unit
-    return heading._replace(unit=unit) if unit else heading
+    return heading._replace(unit=unit, is_bracketed=True) if unit else heading
 
 
 def _is_lone_text(row: Sequence[str]) -> bool:
@@ -182,21 +212,40 @@ def _is_comment(row: Sequence[str], names: Sequence[str]) -> bool:
     return _is_lone_text(row) or (row[0].startswith("# ") and len(row) != len(names))
 
 
-def _without_footnotes(rows: Rows, below: list[int], width: int) -> list[int]:
-    """Footnotes are lone texts at the end, set off by an empty row."""
+def _end_of_body(rows: Rows, below: list[int], names: Sequence[str], is_series: bool) -> int:
+    """Footnotes are the last rows, which cannot be data. Where there is any doubt, an empty row sets them off."""
+    first = next((rows.cells[index] for index in below if not _is_comment(rows.cells[index], names)), names)
+    start = next((at for at, cell in enumerate(first) if cell.strip()), 0)
+    is_counted = not _is_word(first[start]) if first else False
+    is_timed = is_series and (any(map(read_stamp, first)) or folded(names[start]) in ("year", "month"))
     end = len(below)
-    for position in reversed(range(1, len(below) if width > 1 else 0)):
-        if not _is_lone_text(rows.cells[below[position]]):
+    for position in reversed(range(1, len(below))):
+        row = rows.cells[below[position]]
+        label, *others = (cell.strip() for cell in row if cell.strip())
+        if not _is_word(label) or read_stamp(label):
             break
-        if below[position] - below[position - 1] > 1:
+        is_prose = is_counted and not is_missing(label) and re.search(r"\w[ :]+\S", label) is not None
+        if extent(names) == 1:
+            is_sure, may_be = False, is_series and is_prose and not label[0].isdigit()
+        elif any(map(read_numeral, others)):
+            is_sure = is_timed and _STATISTIC.fullmatch(label) is not None
+            may_be = (is_counted or ": " in label) and (len(row) != len(names) or (is_timed and is_prose))
+        else:
+            is_sure = (is_timed or is_prose) and not others
+            may_be = not others or len(row) != len(names) or (is_series and is_counted)
+        if not (is_sure or may_be):
+            break
+        if below[position] - below[position - 1] > 1 or (is_sure and end == position + 1):
             end = position
-    return below[:end]
+    return end
 
 
 def _check_rows(body: Rows, names: Sequence[str]) -> None:
     width = extent(names)
+    # A row with nothing to note may stop before a last column of notes.
+    least = width - (width > 1 and NOTES_NAME.fullmatch(plain(names[width - 1])) is not None)
     for row, line in zip(body.cells, body.lines, strict=True):
-        if len(row) != len(names) and (len(row) < width or extent(row) > width):
+        if len(row) != len(names) and (len(row) < least or extent(row) > width):
             mend = "give it one for each column"
             if len(row) > width and body.delimiter == ",":
                 mend += "; a number or a text with a comma in it needs quotes"

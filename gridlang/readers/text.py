@@ -77,7 +77,7 @@ def decode(name: str, raw: bytes, encoding: str | None = None, expected: str = "
     """
     if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         message = "this is a workbook or an archive, not a text file"
-        raise error(Span(Source(name, "")), message, "read an .xlsx file with 'excel', or save it as text")
+        raise error(Span(Source(name, "")), message, "read a workbook with 'excel', or save it as text")
     encoding = _evident_encoding(raw) or (None if raw.startswith(codecs.BOM_UTF8) else encoding)
     try:
         text = raw.decode(encoding or "utf-8", "strict" if encoding else "surrogateescape")

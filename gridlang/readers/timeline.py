@@ -1,182 +1,264 @@
-"""When each row of a table is, from its column of timestamps."""
+"""When each row of a table starts and how long it lasts, by the table's own word and the model's arguments."""
 
-import contextlib
-import re
-from collections.abc import Sequence
-from datetime import datetime, timedelta, timezone, tzinfo
+from collections.abc import Callable
+from datetime import datetime, timedelta, tzinfo
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
-from gridlang.arrays import Ints
-from gridlang.diagnostics import Span, error, suggest
-from gridlang.readers.dates import DAY, Stamp, likely_orders, midnight, read_stamp
+from gridlang.arrays import Bools, Ints
+from gridlang.diagnostics import Span, error
+from gridlang.readers import time_columns
+from gridlang.readers.clock_changes import NEVER, LocalTimes
+from gridlang.readers.dates import DAY, HOUR, UNIX_TIME, Stamp, read_stamp
 from gridlang.readers.headings import plain
+from gridlang.readers.numerals import is_missing
 from gridlang.readers.sheet import Sheet
+from gridlang.readers.stamps import Clock, DateHints, read_clock
+from gridlang.readers.time_columns import Said, TimeColumns
+from gridlang.readers.zones import ABBREVIATIONS, START_OF_1970, fixed, offset_at, zones_in
 
-IN_FILE_ORDER = 'to take the rows as they stand, add time = ""'
-
-_TIME_NAME = re.compile(r"time|date|stamp|epoch|zeit|datum|时间|日期|时刻", re.IGNORECASE)
-_HOUR_NAME = re.compile(r"hours?|hr|stunde|小时", re.IGNORECASE)
-_UNIX_TIME = re.compile(r"([12][0-9]{9})(?:000|\.0+)?")
-_CLOCK = re.compile(r"\d:\d\d")
-_START_OF_1970 = datetime(1970, 1, 1)
+Warn = Callable[[Span, str, str], None]
 
 
 @frozen(eq=False)
 class Timeline:
-    """Seconds from 1970 for each row: `instants` run evenly, while `walls` follow the clock on the wall.
+    """Seconds from 1970, in order: `starts` run evenly, while `walls` follow the clock on the wall.
 
-    Without a zone or offsets the two are the same, and `is_absolute` is false.
+    Without a zone or offsets the two are the same, and `is_absolute` is false. `zone` is that of `from` and `to`.
     """
 
-    instants: Ints
+    rows: Ints
+    starts: Ints
     walls: Ints
+    lengths: Ints
+    step: int
     zone: tzinfo | None
     is_absolute: bool
     has_dates: bool
+    is_marked: bool
+    """Whether the table or the model says which end of its interval a stamp marks."""
+    lag: int
+    """How far into their hours the stamps stand, if they are samples that stand for those hours."""
 
     def instant(self, wall: int) -> int:
         """When the clock first shows `wall`."""
         if self.zone:
-            return wall - _offset(wall, self.zone)
-        nearest = np.lexsort((self.instants, np.abs(self.walls - wall)))[0]
-        return wall - int(self.walls[nearest] - self.instants[nearest])
+            return wall - offset_at(wall, self.zone)
+        nearest = np.abs(self.walls - wall).argmin()
+        return wall - int(self.walls[nearest] - self.starts[nearest])
 
     def wall(self, instant: int) -> int:
         if self.zone:
             ahead = datetime.fromtimestamp(instant, self.zone).utcoffset() or timedelta()
             return instant + int(ahead.total_seconds())
-        nearest = np.abs(self.instants - instant).argmin()
-        return instant + int(self.walls[nearest] - self.instants[nearest])
+        nearest = np.abs(self.starts - instant).argmin()
+        return instant + int(self.walls[nearest] - self.starts[nearest])
 
     def text(self, instant: int) -> str:
-        moment = _START_OF_1970 + timedelta(seconds=self.wall(int(instant)))
+        moment = START_OF_1970 + timedelta(seconds=self.wall(int(instant)))
         return moment.strftime("%Y-%m-%d " * self.has_dates + "%H:%M" + ":%S" * bool(moment.second))
 
 
-def find_zone(name: str, span: Span) -> tzinfo:
-    import zoneinfo
+@frozen
+class TimeReader:
+    """Reads the times of the column at `value`. `mark` and `zone` are the model's, and `period` a lone row's length."""
 
-    fixed = read_stamp(f"00:00 {name}")
-    if fixed and fixed.offset is not None:
-        return timezone(timedelta(seconds=fixed.offset))
-    with contextlib.suppress(zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
-        return zoneinfo.ZoneInfo(name)
-    mend = suggest(name, sorted(zoneinfo.available_timezones()), 'write it as "Europe/Berlin" or "+01:00"')
-    raise error(span, f"unknown time zone '{name}'", mend)
+    sheet: Sheet
+    columns: TimeColumns
+    value: int
+    hints: DateHints
+    mark: str | None
+    zone: tzinfo | None
+    period: int
+    warn: Warn
 
-
-def find_time_column(sheet: Sheet, anywhere: bool) -> int | None:
-    """A column of stamps that is first, or named like one, or `anywhere`. Dates go before times."""
-    found = []
-    for position, heading in enumerate(sheet.headings):
-        cells = [row[position] for row in sheet.body.cells[:3] if position < len(row)]
-        is_named = bool(_TIME_NAME.search(heading.name))
-        if anywhere or is_named or not any(earlier.name for earlier in sheet.headings[:position]):
-            stamps = list(filter(None, map(read_stamp, cells)))
-            # A time in a form that cannot be read is still a time, and must not be passed over.
-            is_timed = any(_UNIX_TIME.fullmatch(cell.strip()) or _CLOCK.search(cell) for cell in cells)
-            if stamps or (is_named and is_timed):
-                found.append((bool(stamps) and stamps[0].day is None, position))
-    return min(found)[1] if found else None
-
-
-def read_timeline(
-    sheet: Sheet, position: int, zone: tzinfo | None, order: str | None, dates_matter: bool
-) -> Timeline:
-    """`order` is that of day, month and year. Unless `dates_matter`, a table of one day may leave it open."""
-    texts = sheet.texts(position)
-    if all(unix := [_UNIX_TIME.fullmatch(text.strip()) for text in texts]):
-        instants = np.array([int(match[1]) for match in unix if match])
-        return Timeline(instants, instants, zone, True, True)
-    stamps = _stamps(sheet, texts)
-    has_dates = stamps[0].day is not None
-    if has_dates and not any(stamp.seconds for stamp in stamps):
-        stamps = _with_times_of_day(sheet, position, stamps)
-    walls = np.array([stamp.seconds or 0 for stamp in stamps])
-    if not has_dates:
-        walls += DAY * np.cumsum(np.diff(walls, prepend=walls[0]) < -DAY / 2)
-        return Timeline(walls, walls, None, False, False)
-    walls += _midnights(sheet, [stamp.day or "" for stamp in stamps], order, dates_matter)
-    for row, stamp in enumerate(stamps):
-        if (stamp.offset is None) != (stamps[0].offset is None):
-            message = "some timestamps have an offset from UTC and others have none"
-            raise error(sheet.span(row), message, "write them all alike")
-    if stamps[0].offset is not None:
-        return Timeline(walls - np.array([stamp.offset for stamp in stamps]), walls, zone, True, True)
-    return Timeline(_in_zone(sheet, walls, zone) if zone else walls, walls, zone, zone is not None, True)
-
-
-def _stamps(sheet: Sheet, texts: Sequence[str]) -> list[Stamp]:
-    stamps: list[Stamp] = []
-    for row, text in enumerate(texts):
-        stamp = read_stamp(text)
-        if stamp is None or (stamps and (stamp.day is None) != (stamps[0].day is None)):
-            message = (
-                f"{plain(text)[:40]!r} is not a date and time" if plain(text) else "this row has no time"
-            )
-            raise error(sheet.span(row), message, f"write it as 2016-06-10 14:30; {IN_FILE_ORDER}")
-        stamps.append(stamp)
-    return stamps
-
-
-def _with_times_of_day(sheet: Sheet, position: int, days: list[Stamp]) -> list[Stamp]:
-    """Join a column of dates with one of times, or of hours counted from 0 or from 1."""
-    for other, heading in enumerate(sheet.headings):
-        first = read_stamp(sheet.body.cells[0][other]) if other != position and heading.name else None
-        if first and first.day is None:
-            times = _stamps(sheet, sheet.texts(other))
-            return [time._replace(day=day.day) for day, time in zip(days, times, strict=True)]
-        if _HOUR_NAME.fullmatch(heading.name):
-            texts = [text.strip() for text in sheet.texts(other)]
-            if all(re.fullmatch(r"[01]?[0-9]|2[0-4]", text) for text in texts):
-                hours = np.array(texts, int) - ("24" in texts)
-                return [day._replace(seconds=int(hour) * 3600) for day, hour in zip(days, hours, strict=True)]
-    return days
-
-
-def _midnights(sheet: Sheet, days: list[str], order: str | None, dates_matter: bool) -> Ints:
-    distinct = list(dict.fromkeys(days))
-    orders = {day: likely_orders(day) for day in distinct}
-    doubtful = [day for day in distinct if len(orders[day]) > 1]
-    candidates = [order] if order else list(orders[doubtful[0]]) if doubtful else ["ymd"]
-
-    def reading(candidate: str) -> tuple[int | None, ...]:
-        is_told = {day: len(orders[day]) > 1 or (order and "." in day[:3]) for day in distinct}
-        return tuple(midnight(day, candidate if is_told[day] else orders[day][0]) for day in distinct)
-
-    readings = {reading(candidate): candidate for candidate in reversed(candidates)}
-    valid = [found for found in readings if None not in found]
-    if not valid:
-        day = distinct[max(found.index(None) for found in readings)]
-        raise error(sheet.span(days.index(day)), f"there is no date '{day}'", "write it as 2016-06-10")
-    if len(valid) > 1 and (dates_matter or len(distinct) > 1):
-        day = next(day for day, a, b in zip(distinct, *valid[:2], strict=True) if a != b)
-        mend = " or ".join(f'dates = "{readings[found]}"' for found in reversed(valid))
-        raise error(
-            sheet.span(days.index(day)), f"cannot tell the day from the month in '{day}'", f"add {mend}"
+    def read(self) -> Timeline:
+        said = time_columns.mark_said(self.sheet, self.columns, self.value)
+        clock = self._clock("end" in (self.mark, said and said[0]))
+        spans = self._stated_lengths(clock, said)
+        mark = self._mark(clock, said, spans is not None)
+        step = (
+            _usual_step(clock.walls) or clock.numbered or (spans is not None and int(spans[0])) or self.period
         )
-    starts = dict(zip(distinct, valid[0], strict=True))
-    return np.array([starts[day] for day in days])
+        if mark == "end":
+            clock = _rounded_up(clock, step)
+        stamped, zone, is_absolute = self._instants(clock, step if mark == "end" else 0)
+        rows = self._in_order(stamped, zone)
+        step = _usual_step(stamped[rows]) or step
+        ahead = clock.walls[rows] - stamped[rows]
+        lengths = _lengths(stamped[rows], None if spans is None else spans[rows], step, mark == "end")
+        starts = stamped[rows] - lengths * (mark == "end")
+        is_sampled = step == HOUR and time_columns.is_sampled(self.sheet, self.columns)
+        return Timeline(
+            rows,
+            starts,
+            starts + ahead,
+            lengths,
+            step,
+            self.zone or zone if clock.has_dates else None,
+            is_absolute,
+            clock.has_dates,
+            mark is not None,
+            int(clock.seconds[0] % HOUR) if is_sampled and mark != "end" else 0,
+        )
+
+    def _clock(self, are_ends: bool) -> Clock:
+        texts = self.sheet.texts(self.columns.main)
+        if UNIX_TIME.fullmatch(texts[0].strip()) and not read_stamp(texts[0]):
+            unix = [int(match[1]) for text in texts if (match := UNIX_TIME.fullmatch(text.strip()))]
+            if len(unix) == len(texts):
+                days, seconds = np.divmod(unix, DAY)
+                return Clock(days * DAY, seconds, [Stamp(None, None, 0)] * len(unix), True)
+        return read_clock(self.sheet, self.columns, self.hints, are_ends)
+
+    def _stated_lengths(self, clock: Clock, said: tuple[str, Said] | None) -> Ints | None:
+        """By the clock on the wall, if the table gives both ends of each interval."""
+        others = [stamp.until for stamp in clock.stamps]
+        sign = 1
+        if others[:1] in ([], [None]):
+            position = said and time_columns.other_end(self.sheet, self.columns, said[0])
+            if position is None or said is None or clock.numbered:
+                return None
+            others = [stamp and stamp.seconds for stamp in map(read_stamp, self.sheet.texts(position))]
+            sign = -1 if said[0] == "end" else 1
+        ends = np.array([-1 if other is None else other for other in others])
+        # An end such as 00:14 or 00:59:59 is the interval's last minute or second.
+        lengths = -(-(sign * (ends - clock.seconds) % DAY) // 60) * 60
+        return np.where(ends < 0, 0, lengths + 60 * (lengths % 300 == 240))
+
+    def _mark(self, clock: Clock, said: tuple[str, Said] | None, has_both_ends: bool) -> str | None:
+        """Which end of its interval each of the clock's times is."""
+        if clock.numbered:
+            return "start"
+        if clock.stamps and clock.stamps[0].until is not None:
+            said = "start", Said(self.sheet.span(0), self.sheet.first(self.columns.positions[0]))
+        elif not said and clock.seconds.max() == DAY and clock.seconds.min() > 0:
+            said = "end", Said(self.sheet.span(int(clock.seconds.argmax())), "24:00")
+        # A day's last date is still a date of that day.
+        if not said or (not clock.seconds.any() and len(clock.seconds) > 1):
+            return self.mark
+        mark, place = said
+        if self.mark not in (None, mark):
+            used = mark if has_both_ends else self.mark
+            message = (
+                f"'{place.text}' says that a timestamp marks the {mark} of its interval, "
+                f'but the model says stamps = "{self.mark}"; they are read as {used}s'
+            )
+            self.warn(place.span, message, "leave out 'stamps' to go by the table")
+            return used
+        return mark
+
+    def _instants(self, clock: Clock, shift: int) -> tuple[Ints, tzinfo | None, bool]:
+        """Those of the stamps, the zone in which they were read, and whether they are absolute."""
+        sheet, walls = self.sheet, clock.walls
+        if not clock.has_dates:
+            return walls, None, False
+        offsets, said = self._row_zones(clock)
+        if len(offsets) == len(walls):
+            return walls - np.array(list(offsets.values())), None, True
+        said = said or time_columns.zone_said(sheet, self.columns)
+        if offsets and not (said or self.zone):
+            row = next(row for row in range(len(walls)) if (row in offsets) != (0 in offsets))
+            message = "some timestamps have an offset from UTC and others have none"
+            raise error(sheet.span(row), message, "write them all alike, or give the others' with 'zone'")
+        is_repeat = np.array([stamp.is_repeat for stamp in clock.stamps] or [False] * len(walls))
+        if (flags := time_columns.repeat_column(sheet)) is not None:
+            is_repeat |= [text.strip().lower() in ("y", "yes", "true", "1") for text in sheet.texts(flags)]
+        times = LocalTimes(clock, shift, is_repeat, offsets)
+        zone = self._chosen_zone(times, *said) if said else self.zone
+        return times.instants(zone), zone, zone is not None
+
+    def _row_zones(self, clock: Clock) -> tuple[dict[int, int], tuple[tuple[tzinfo, ...], Said] | None]:
+        """The offsets that rows state, or else the one zone that all of them name."""
+        offsets = {row: stamp.offset for row, stamp in enumerate(clock.stamps) if stamp.offset is not None}
+        names = [stamp.zone for stamp in clock.stamps]
+        if not offsets and not any(names) and (position := time_columns.zone_column(self.sheet)) is not None:
+            names = [plain(text) for text in self.sheet.texts(position)]
+        if len(set(names)) == 1 and (zones := zones_in(names[0])):
+            return offsets, (
+                zones,
+                Said(self.sheet.span(0), names[0].upper() if names[0].islower() else names[0]),
+            )
+        named = {
+            name: (fixed(ABBREVIATIONS[name.lower()]),) if name.lower() in ABBREVIATIONS else zones_in(name)
+            for name in set(names)
+        }
+        walls = clock.walls.tolist()
+        stated = {row: offset_at(walls[row], named[name][0]) for row, name in enumerate(names) if named[name]}
+        return dict(sorted((stated | offsets).items())), None
+
+    def _chosen_zone(self, times: LocalTimes, zones: tuple[tzinfo, ...], said: Said) -> tzinfo | None:
+        """Of what the table's words may mean, the likeliest in which its rows run evenly."""
+        readings = {zone: times.instants(zone) for zone in (*zones, self.zone)}
+        blank = self._blank_rows()
+        faults = {zone: _count_faults(found[(found != NEVER) | ~blank]) for zone, found in readings.items()}
+        fitting = [zone for zone in zones if faults[zone] == min(faults.values())]
+        if not fitting:
+            if self.zone:
+                message = (
+                    f"'{said.text}' names the zone {zones[0]}, but the rows do not run evenly in it; "
+                    f"they are read in the model's zone, {self.zone}"
+                )
+                self.warn(said.span, message, "correct the table if that is right")
+            return self.zone
+        if self.zone is None:
+            return fitting[0]
+        alike = [zone for zone in fitting if np.array_equal(readings[zone], readings[self.zone])]
+        # A zone without summer time settles what a name such as CET or CST means.
+        is_steady = (
+            len({offset_at(int(times.clock.days[0]) + n * 91 * DAY, self.zone) for n in range(4)}) == 1
+        )
+        if alike and (is_steady or alike[0] is fitting[0]):
+            return alike[0]
+        is_open = any(not np.array_equal(readings[zone], readings[fitting[0]]) for zone in fitting)
+        if is_open or said.span != self.sheet.header:
+            message = (
+                f"going by '{said.text}', the timestamps are read in {fitting[0]}, and not in {self.zone}"
+            )
+            self.warn(
+                said.span, message, "if that is wrong, name their zone in their heading, as in 'time (UTC+1)'"
+            )
+        return fitting[0]
+
+    def _blank_rows(self) -> Bools:
+        return np.array([not text.strip() or is_missing(text) for text in self.sheet.texts(self.value)])
+
+    def _in_order(self, instants: Ints, zone: tzinfo | None) -> Ints:
+        """The rows by time. Some exchanges keep a row with no value for the hour that the clocks skip."""
+        is_skipped = instants == NEVER
+        if is_skipped.any():
+            for row in np.flatnonzero(is_skipped & (is_skipped.all() | ~self._blank_rows()))[:1]:
+                message = f"this time does not exist in {zone}: the clocks do not show it that day"
+                mend = 'if the table keeps standard time all year, give its offset, as in zone = "+01:00"'
+                raise error(self.sheet.span(row), message, mend)
+        return np.argsort(instants, kind="stable")[np.count_nonzero(is_skipped) :]
 
 
-def _offset(wall: int, zone: tzinfo, fold: int = 0) -> int:
-    moment = (_START_OF_1970 + timedelta(seconds=wall)).replace(fold=fold)
-    return int((zone.utcoffset(moment) or timedelta()).total_seconds())
+def _usual_step(times: Ints) -> int | None:
+    steps, counts = np.unique(np.diff(np.unique(times)), return_counts=True)
+    return int(steps[counts.argmax()]) if len(steps) else None
 
 
-def _in_zone(sheet: Sheet, walls: Ints, zone: tzinfo) -> Ints:
-    """Where the clocks go back and a time stands twice, the order of the rows tells which is which."""
-    instants, seen = walls.copy(), set()
-    rows = list(enumerate(walls.tolist()))
-    for row, wall in rows if walls[0] <= walls[-1] else reversed(rows):
-        before, after = _offset(wall, zone), _offset(wall, zone, fold=1)
-        if before < after:
-            message = f"this time does not exist in {zone}: the clocks go forward past it"
-            mend = 'if the table keeps standard time all year, give its offset, as in zone = "+01:00"'
-            raise error(sheet.span(row), message, mend)
-        instants[row] -= after if wall in seen else before
-        if before != after:
-            seen.add(wall)
-    return instants
+def _count_faults(instants: Ints) -> int:
+    real = np.sort(instants[instants != NEVER])
+    return len(instants) - len(real) + int(np.count_nonzero(np.diff(real) != (_usual_step(real) or 1)))
+
+
+def _rounded_up(clock: Clock, step: int) -> Clock:
+    """Ends such as 00:14 or 00:59:59 name the interval's last minute or second."""
+    short = next(
+        (short for short in (1, 60) if short < step and not ((clock.seconds + short) % step).any()), 0
+    )
+    return evolve(clock, seconds=clock.seconds + short)
+
+
+def _lengths(stamped: Ints, stated: Ints | None, step: int, are_ends: bool) -> Ints:
+    """A row lasts the usual step, unless it states another length which reaches just to its neighbour."""
+    if stated is None or len(stamped) < 2:
+        return np.full(len(stamped), step)
+    gaps = np.diff(stamped)
+    gaps = np.insert(gaps, 0, gaps[0]) if are_ends else np.append(gaps, gaps[-1])
+    # At a clock change, the two ends of one row are an hour further apart, or closer, than it lasts.
+    is_like_others = (gaps == np.roll(stated, 1)) & (gaps == np.roll(stated, -1))
+    return np.where((gaps > 0) & ((gaps == stated) | is_like_others), gaps, step)

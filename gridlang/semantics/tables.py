@@ -10,23 +10,28 @@ import numpy as np
 from attrs import evolve, frozen
 
 from gridlang.arrays import Floats
-from gridlang.diagnostics import GridError, Span, error
+from gridlang.diagnostics import Diagnostic, GridError, Span, error, listing, suggest
 from gridlang.readers import periods
 from gridlang.readers.cells import read_cells, table_from_sheet
 from gridlang.readers.headings import folded
+from gridlang.readers.numerals import is_missing
 from gridlang.readers.sheet import MOST_ROWS, Rows, Sheet, find_sheet
+from gridlang.readers.stamps import IN_FILE_ORDER, DateHints
 from gridlang.readers.table import Cell, Table
 from gridlang.readers.text import is_encoding
-from gridlang.readers.timeline import IN_FILE_ORDER, find_time_column, find_zone, read_timeline
+from gridlang.readers.time_columns import TimeColumns, find_time_columns
+from gridlang.readers.timeline import TimeReader
+from gridlang.readers.zones import find_zone
 from gridlang.semantics.calls import bind
 from gridlang.semantics.expressions import text, whole_number
+from gridlang.semantics.measures import Measure, measure_of
 from gridlang.semantics.scope import Scope
-from gridlang.semantics.units import PLAIN, Unit, parse_unit, respell
+from gridlang.semantics.units import PLAIN, Unit, respell
 from gridlang.semantics.values import Data
 from gridlang.syntax import tree as t
 
 _FOR_TIMESTAMPS = ("from", "to", "zone", "dates", "stamps", "resample")
-_FOR_ALL = ("header", "decimal", "time", *_FOR_TIMESTAMPS)
+_FOR_ALL = ("header", "decimal", "time", *_FOR_TIMESTAMPS, "where")
 
 
 @frozen
@@ -45,6 +50,9 @@ class _Arguments:
 
     def limit(self, name: str) -> periods.Limit | None:
         return periods.Limit(self.text(name) or "", self.nodes[name].span) if name in self.nodes else None
+
+    def warn(self, span: Span, message: str, mend: str) -> None:
+        self.scope.model.diagnostics.append(Diagnostic(span, message, mend, severity="warning"))
 
     @property
     def file(self) -> t.String:
@@ -78,6 +86,8 @@ def _read(rows: Rows, given: _Arguments, call: t.Call) -> Table | Data:
     name, line = given.text("column"), given.nodes.get("header")
     header = None if line is None else whole_number(line, given.scope, "the header's line", 1, MOST_ROWS)
     sheet = find_sheet(rows, name, header)
+    if "where" in given.nodes:
+        sheet = _chosen_rows(sheet, given.text("where") or "", given.nodes["where"].span)
     if name is not None:
         return _series(sheet, name, given, call)
     for option in ("time", *_FOR_TIMESTAMPS):
@@ -88,97 +98,124 @@ def _read(rows: Rows, given: _Arguments, call: t.Call) -> Table | Data:
             )
     table = table_from_sheet(sheet, given.decimal)
     columns = {key: evolve(column, unit=respell(column.unit)) for key, column in table.columns.items()}
+    for key, column in table.columns.items():
+        if folded(key) in ("name", "label") and all(cell is None for cell in column.cells):
+            given.warn(sheet.header, f"the column '{key}' is empty and left out", "fill it in, or remove it")
+            del columns[key]
     return evolve(table, columns=columns)
+
+
+def _chosen_rows(sheet: Sheet, conditions: str, span: Span) -> Sheet:
+    """Those that meet conditions such as `Name = WEST; Type = LMP`."""
+    for condition in conditions.split(";"):
+        name, sign, wanted = (part.strip() for part in condition.partition("="))
+        if not sign or not name:
+            raise error(span, f"'{condition}' is not a condition", 'write for example where = "Name = WEST"')
+        texts, wanted = sheet.texts(sheet.find(name, span)), wanted.lstrip("= ")
+        alike = {text for text in set(texts) if folded(text) == folded(wanted)}
+        if not alike:
+            known = list(dict.fromkeys(text.strip() for text in texts if text.isprintable()))
+            mend = suggest(wanted, known, f"it has {listing(known)}")
+            raise error(span, f"no row has '{wanted}' in the column '{name}'", mend)
+        chosen = [row for row, text in enumerate(texts) if text in alike]
+        sheet = evolve(sheet, body=sheet.body.only(chosen))
+    return sheet
 
 
 def _series(sheet: Sheet, name: str, given: _Arguments, call: t.Call) -> Data:
     position = sheet.find(name, given.nodes["column"].span)
-    unit, time_name = _unit(sheet, position, name), given.text("time")
+    measure, time_name = measure_of(sheet, position, name, call, given.scope), given.text("time")
     needs_stamps = [option for option in _FOR_TIMESTAMPS if option in given.nodes]
-    if time_name is None:
-        time_column = find_time_column(sheet, anywhere=bool(needs_stamps))
-    else:
-        time_column = sheet.find(time_name, given.nodes["time"].span) if time_name else None
+    named = sheet.find(time_name, given.nodes["time"].span) if time_name else None
+    has_times = time_name != "" and named != position
+    times = find_time_columns(sheet, position, named, anywhere=bool(needs_stamps)) if has_times else None
+    count, lines = given.scope.model.clock[0], sheet.body.lines
 
     def numbers(rows: Sequence[int]) -> Floats:
         cells = read_cells(sheet, position, rows, given.decimal)
         return _numbers(cells, name, lambda at: sheet.span(rows[at]))
 
-    if time_column is not None and time_column != position:
-        values, extent = _over_time(sheet, time_column, numbers, unit, given, call)
-        return measured_data(values, unit, f"the column '{name}' {extent}")
+    if times is not None:
+        may_stand = not (times.is_evident or needs_stamps or time_name) and len(lines) % (count or 1) == 0
+        try:
+            values, extent = _over_time(sheet, times, position, numbers, measure, given, call)
+            if may_stand and len(lines) == count != len(values):
+                message = f"the rows run {extent}, which is not the model's {count} periods"
+                raise error(sheet.header, message)
+            return measured_data(values, measure.unit, f"the column '{name}' {extent}")
+        except GridError as fault:
+            if not may_stand:
+                raise
+            found = fault.diagnostics[0]
+            message = f"{found.message}; so the rows are taken as they stand"
+            given.warn(found.span or call.span, message, 'if that is meant, add time = ""')
     for option in needs_stamps:
         sheet.require_decoded_header()
         mend = "give the table a column with times such as 2016-06-10 14:30"
         raise error(given.nodes[option].span, f"'{option}' needs timestamps, but the table has none", mend)
-    lines = sheet.body.lines
     values = numbers(range(len(lines)))
+    measure.check_against_model(round(given.scope.model.clock[1] * 3600))
     is_counted = time_name is None and periods.check_counter(sheet, position)
-    if sheet.empty_lines and not is_counted and len(values) != given.scope.model.clock[0]:
+    if sheet.empty_lines and not is_counted and len(values) != count:
         span = Span(sheet.body.source, sheet.empty_lines[0])
         raise error(span, f"this row is empty, so '{name}' may lack a value", "fill it in, or remove it")
     return measured_data(
-        values, unit, f"the column '{name}' (lines {lines[0]} to {lines[-1]} of {given.file.text})"
+        values, measure.unit, f"the column '{name}' (lines {lines[0]} to {lines[-1]} of {given.file.text})"
     )
 
 
 def _over_time(
     sheet: Sheet,
-    time_column: int,
+    times: TimeColumns,
+    position: int,
     numbers: Callable[[Sequence[int]], Floats],
-    unit: Unit | None,
+    measure: Measure,
     given: _Arguments,
     call: t.Call,
 ) -> tuple[Floats, str]:
     """A value for each period that is asked for, and words for the time that they cover."""
     start, end, zone = given.limit("from"), given.limit("to"), given.text("zone")
-    timeline = read_timeline(
-        sheet,
-        time_column,
-        None if zone is None else find_zone(zone, given.nodes["zone"].span),
-        given.text("dates", "dmy", "mdy", "ymd"),
-        dates_matter=bool(start or end or zone),
-    )
     count, hours = given.scope.model.clock
     period = max(round(min(hours, 1e7) * 3600), 1)
     if not math.isclose(period, hours * 3600, rel_tol=1e-4):
         raise error(
             call.span, f"timestamps cannot be matched to periods of {hours * 3600:g} s", IN_FILE_ORDER
         )
-    stamps, rule = given.text("stamps", "start", "end"), given.text("resample", "mean", "sum")
-    length = count and min(count * period, 10**10)
-    stretch = periods.select(sheet, timeline, start, end, length=length, period=period, stamps=stamps)
-    period = period if count else stretch.step
-    if rule is None and period != stretch.step and unit and unit.dimension == parse_unit("kWh").dimension:
-        raise error(
-            call.span,
-            f"the rows hold energies for steps of {periods.duration(stretch.step)}, "
-            f"but a period is {periods.duration(period)}",
-            'add resample = "sum" if each is the amount in its step, or resample = "mean" if it is a level',
-        )
-    values = stretch.resample(numbers(stretch.rows.tolist()), period, rule == "sum", call.span)
+    limit = start or end
+    timeline = TimeReader(
+        sheet,
+        times,
+        position,
+        DateHints(
+            given.text("dates", "dmy", "mdy", "ymd"), bool(limit or zone), limit.year if limit else None
+        ),
+        given.text("stamps", "start", "end"),
+        None if zone is None else find_zone(zone, given.nodes["zone"].span),
+        period,
+        given.warn,
+    ).read()
+    rule = given.text("resample", "mean", "sum")
+    stretch = periods.select(sheet, timeline, start, end, count and min(count * period, 10**10))
+    step = int(stretch.lengths.min())
+    period, values = period if count else step, numbers(stretch.rows.tolist())
+    measure.check_against_model(step)
+    adds_up = rule == "sum"
+    if (stretch.lengths != period).any():
+        adds_up = measure.adds_up(rule, values, step, period, is_marked=timeline.is_marked)
+    values = stretch.resample(values, period, adds_up, call.span)
     lasts = stretch.end - stretch.start
     changes = timeline.wall(stretch.end) - timeline.wall(stretch.start) != lasts
     extent = f"from {timeline.text(stretch.start)} to {timeline.text(stretch.end)}"
     return values, extent + f" ({periods.duration(lasts)}, as the clocks change)" * changes
 
 
-def _unit(sheet: Sheet, position: int, name: str) -> Unit | None:
-    heading = sheet.headings[position]
-    try:
-        return parse_unit(respell(heading.unit), sheet.header) if heading.unit else None
-    except GridError as fault:
-        # Asking for the whole heading says that its brackets are part of the name.
-        if folded(name) == folded(heading.text) != folded(heading.name):
-            return None
-        mend = f'{fault.diagnostics[0].mend}; to read plain numbers, ask for the column "{heading.text}"'
-        raise GridError([evolve(fault.diagnostics[0], mend=mend)]) from None
-
-
 def _numbers(cells: Sequence[Cell], name: str, span_of: Callable[[int], Span]) -> Floats:
     for at, cell in enumerate(cells):
         if cell is None:
             raise error(span_of(at), f"the cell for '{name}' is empty", "put a number there")
+        if isinstance(cell, str) and is_missing(cell):
+            message = f"the cell for '{name}' holds {cell!r}, which is not a number: it is a missing value"
+            raise error(span_of(at), message, "put a number there")
         if not isinstance(cell, int | float) or not math.isfinite(cell):
             has_unit = re.fullmatch(r"-?[\d.,]+ ?[^\d\s.,]+|[$€£¥] ?-?[\d.,]+", str(cell)[:40])
             mend = f"put the unit in the header, as in '{name} [kW]'" if has_unit else "put a number there"

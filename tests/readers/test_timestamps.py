@@ -136,7 +136,6 @@ ENERGY = table(count=4, minutes=15, header="time,load [MWh]")
         (table(form="%A the %dth %H:%M"), "", 2, "not a date", 'time = ""'),
         (SLASHED, "", 2, "cannot tell the day from the month", 'dates = "dmy" or dates = "mdy"'),
         (ENDED, FROM, 2, "end of its interval", 'stamps = "end"'),
-        (ENERGY, "", None, "energies", 'resample = "sum"'),
         (table(count=5, minutes=15), "", None, "not whole periods", ""),
         (table(), 'from = "2016-06-14 06:00"', None, "does not cover", ""),
         (table(), 'from = "2016-06-11"', None, "does not cover", ""),

@@ -3,6 +3,7 @@ from datetime import datetime, time, timedelta
 
 import openpyxl
 import pytest
+import xlwt
 from data_files import assert_refused, evaluate
 
 from gridlang.diagnostics import GridError
@@ -88,8 +89,45 @@ def test_what_is_not_a_workbook(tmp_path, damage):
     assert_refused(fault, 0, "not an .xlsx workbook")
 
 
-def test_without_openpyxl_the_extra_is_named(tmp_path, monkeypatch):
+@pytest.mark.parametrize(("package", "file"), [("openpyxl", "t.xlsx"), ("xlrd", "t.xls")])
+def test_a_missing_package_is_named(tmp_path, monkeypatch, package, file):
     save(tmp_path, Data=ROWS)
-    monkeypatch.setitem(sys.modules, "openpyxl", None)
-    with pytest.raises(GridError, match=r"gridlang\[excel\]"):
-        load(tmp_path)
+    save_old(tmp_path, Data=ROWS)
+    monkeypatch.setitem(sys.modules, package, None)
+    with pytest.raises(GridError, match=f"pip install {package}"):
+        evaluate(tmp_path, f'excel("{file}", "load")')
+
+
+def save_old(folder, **sheets):
+    """A cell is a value, or a value and its format."""
+    book = xlwt.Workbook()
+    for title, rows in sheets.items():
+        sheet = book.add_sheet(title)
+        for row, cells in enumerate(rows):
+            for column, cell in enumerate(cells):
+                value, form = cell if isinstance(cell, tuple) else (cell, "General")
+                sheet.write(row, column, value, xlwt.easyxf(num_format_str=form))
+    book.save(folder / "t.xls")
+
+
+def test_an_xls_table_reads_as_an_xlsx_one_does(tmp_path):
+    rows = [["bus", "p [kW]", "share", "on"], ["north", 1.234, (0.07, "0%"), True], [7, 2, 1, False]]
+    save_old(tmp_path, Notes=[["Measured in 2016"]], Data=rows)
+    cells = [column.cells for column in evaluate(tmp_path, 'excel("t.xls")').columns.values()]
+    assert cells == [["north", 7], [1.234, 2], [0.07, 1], [True, False]]
+
+
+def test_dates_and_times_in_an_xls(tmp_path):
+    rows = [[(datetime(2016, 6, 10), "dd.mm.yyyy"), (hour / 24, "h:mm"), hour] for hour in range(1, 25)]
+    save_old(tmp_path, Data=[["Date", "Hour Ending", "load"], *rows])
+    call = 'excel("t.xls", "load", from = "2016-06-10 22:00")'
+    assert evaluate(tmp_path, call, "2 periods of 1 h").numbers.tolist() == [23, 24]
+
+
+def test_a_damaged_xls_is_refused_quietly(tmp_path, capfd):
+    save_old(tmp_path, Data=ROWS)
+    (tmp_path / "t.xls").write_bytes((tmp_path / "t.xls").read_bytes()[:700])
+    with pytest.raises(GridError) as fault:
+        evaluate(tmp_path, 'excel("t.xls", "load")')
+    assert_refused(fault, 0, "damaged")
+    assert capfd.readouterr() == ("", "")

@@ -1,0 +1,113 @@
+"""What a column's heading says that its numbers measure, held against what the model says."""
+
+from __future__ import annotations
+
+import math
+import re
+
+import numpy as np
+from attrs import evolve, frozen
+
+from gridlang.arrays import Floats
+from gridlang.diagnostics import Diagnostic, GridError, Span, error
+from gridlang.readers.headings import folded, with_unit_word, words
+from gridlang.readers.periods import duration
+from gridlang.readers.sheet import Sheet
+from gridlang.semantics.scope import Scope
+from gridlang.semantics.units import POWER, TIME, Unit, multiply, parse_unit, respell
+from gridlang.syntax import tree as t
+
+_ENERGY = multiply(POWER, TIME)
+_LEVEL = re.compile(
+    r"\b(?:so[ce]|level|state|stored|content|capacity|min|max|limit|target|reading|register|counter|index|lifetime)\b"
+    r"|cumul|kumul|stand\b|inhalt"
+)
+_UNITS_NAME = re.compile(r"units?|uom|unit of measure(?:ment)?|einheit|unité|unidad|单位")
+_SAY_HOW = 'add resample = "sum" if each is the amount in its step, or resample = "mean" if it is a level'
+
+
+@frozen
+class Measure:
+    """`said` is the table's unit, and `stated` the one after the model's `in`. The numbers are given `unit`."""
+
+    heading: str
+    said: Unit | None
+    stated: Unit | None
+    unit: Unit | None
+    is_sure: bool
+    span: Span
+    scope: Scope
+
+    def check_against_model(self, step: int) -> None:
+        """A unit that is sure is checked as any value's is."""
+        said, stated = self.said, self.stated
+        if said is None or stated is None or self.is_sure:
+            return
+        is_alike = math.isclose(said.scale, stated.scale)
+        message = f"the column '{self.heading}' is in {said.text}, but the model says 'in {stated.text}'"
+        if said.dimension == stated.dimension and not is_alike:
+            self._warn(
+                f"{message}; its numbers are converted", f"head it '... [{said.text}]' to confirm that"
+            )
+        # Over an hour, a kW is a kWh.
+        elif said.dimension != stated.dimension and not (
+            is_alike and step == 3600 and {said.dimension, stated.dimension} == {POWER, _ENERGY}
+        ):
+            mend = f"write 'in {said.text}'; an energy divided by 'dt' is a power"
+            self._warn(f"{message}; its numbers are taken as {stated.text}, unchanged", mend)
+
+    def adds_up(self, rule: str | None, numbers: Floats, step: int, period: int, *, is_marked: bool) -> bool:
+        """Whether rows are summed into periods. Rows that are marked as intervals hold what flowed in them."""
+        dimension = self.said.dimension if self.said else None
+        if rule == "sum" and dimension == POWER:
+            message = f"the column '{self.heading}' is a power, but resample = \"sum\" adds up its rows"
+            self._warn(message, "leave out 'resample' for the mean power")
+        if rule or dimension != _ENERGY or (self.stated and self.stated.dimension != _ENERGY):
+            return rule == "sum"
+        message = f"the rows hold energies for steps of {duration(step)}, but a period is {duration(period)}"
+        keeps_rising = len(numbers) > 24 and (np.diff(numbers) >= 0).all() and numbers[-1] > numbers[0]
+        if _LEVEL.search(" ".join(words(self.heading))) or (keeps_rising and not is_marked):
+            if self.is_sure:
+                raise error(self.span, message, _SAY_HOW)
+            self._warn(f"{message}; they look like levels, and are averaged", _SAY_HOW)
+            return False
+        if not is_marked:
+            self._warn(f"{message}; they are taken as amounts, which add up", _SAY_HOW)
+        return True
+
+    def _warn(self, message: str, mend: str) -> None:
+        self.scope.model.diagnostics.append(Diagnostic(self.span, message, mend, severity="warning"))
+
+
+def measure_of(sheet: Sheet, position: int, name: str, call: t.Call, scope: Scope) -> Measure:
+    """`name` is what the model calls the column. A unit within that name leaves the numbers plain for the model's."""
+    heading, stated = with_unit_word(sheet.headings[position]), _stated_unit(call, scope)
+    is_whole = folded(name) == folded(heading.text) != folded(heading.name)
+    is_sure = bool(heading.unit) and (heading.is_bracketed or folded(heading.unit) not in folded(name))
+    text = heading.unit or _unit_beside(sheet, position)
+    try:
+        said = parse_unit(respell(text), sheet.header) if text else None
+    except GridError as fault:
+        # Asking for the whole heading says that its brackets are part of the name.
+        if is_sure and not is_whole:
+            mend = f'{fault.diagnostics[0].mend}; to read plain numbers, ask for the column "{heading.text}"'
+            raise GridError([evolve(fault.diagnostics[0], mend=mend)]) from None
+        said = None
+    is_used = is_sure or (said and stated and said.dimension == stated.dimension)
+    return Measure(heading.text, said, stated, said if is_used else None, is_sure, call.span, scope)
+
+
+def _stated_unit(call: t.Call, scope: Scope) -> Unit | None:
+    definition = scope.model.names.definitions.get(scope.name)
+    own = definition.value if isinstance(definition, t.Definition) else None
+    return parse_unit(own.unit.text, own.unit.span) if own and own.unit and own.value is call else None
+
+
+def _unit_beside(sheet: Sheet, position: int) -> str:
+    """Meters give the unit in a column of its own, next to the numbers."""
+    for at in (position + 1, position - 1):
+        if 0 <= at < len(sheet.headings) and _UNITS_NAME.fullmatch(sheet.headings[at].text.lower()):
+            units = {text.strip() for text in sheet.texts(at)}
+            if len(units) == 1 and re.fullmatch(r"[kMG]?Wh?", unit := units.pop(), re.IGNORECASE):
+                return unit
+    return ""
