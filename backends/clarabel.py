@@ -9,12 +9,12 @@ import numpy as np
 from attrs import evolve
 
 from gridlang.arrays import Floats, Sparse, ranges
-from gridlang.backend import Backend, BackendError, Capabilities, Options, Solution, Status
+from gridlang.backend import BackendError, Capabilities, Options, Solution, Status
 from gridlang.ir.batch import Batch
 from gridlang.ir.program import Program
 
-from . import outcomes
-from .far_limits import without_far_limits
+from . import evidence, far_limits, outcomes
+from .guard import INTERIOR_REACH, Guarded
 
 _STATUSES: dict[str, Status] = {
     "Solved": "optimal",
@@ -25,10 +25,12 @@ _STATUSES: dict[str, Status] = {
     "MaxIterations": "stopped",
     "CallbackTerminated": "stopped",
 }
+_HALTS = {"MaxTime": outcomes.TIME_LIMIT, "CallbackTerminated": outcomes.ON_REQUEST}
 # "Almost solved" counts as optimal, so it is held to far more than Clarabel's own 1e-4.
 _ALWAYS = {"verbose": False, "presolve_enable": False, "reduced_tol_feas": 1e-6, "reduced_tol_gap_rel": 1e-5}
 # Blocks come scaled. Without equilibration, a block's answer does not depend on the one solved before it.
 _FAST = {"equilibrate_enable": False, "iterative_refinement_enable": False, "max_step_fraction": 0.98}
+_SEE_MANUAL = "see Clarabel's documentation for its settings"
 _BLOCK_WEIGHT = 0.5
 """On the cost. Most grids' blocks then start with better balanced duals, and save up to one iteration in ten."""
 _CAREFUL: tuple[dict[str, Any], ...] = (
@@ -38,29 +40,43 @@ _CAREFUL: tuple[dict[str, Any], ...] = (
 )
 
 
-class Clarabel(Backend):
+class Clarabel(Guarded):
     name = "clarabel"
     capabilities = Capabilities(cones=True, quadratic=True)
 
-    def solve(self, program: Program, options: Options) -> Solution:
-        outcomes.require_fit(self, program)
-        solution = without_far_limits(_solve_alone, Batch.of_one(program), options)[0]
+    def reach(self, program: Program) -> float:
+        return INTERIOR_REACH
+
+    def run(self, program: Program, options: Options) -> Solution:
+        solution = _StandardForm(Batch.of_one(program)).solve_carefully(options)
         return solution if solution.bound is None else evolve(solution, bound=solution.bound + program.offset)
 
     def solve_batch(self, batch: Batch, options: Options) -> list[Solution]:
-        return without_far_limits(_solve_in_place, batch, options)
+        """A block that gives no plain optimum at the first try is solved by itself."""
+        began = time.monotonic()
+        with np.errstate(all="ignore"):
+            found = _solve_in_place(batch, options) if batch.pattern.width else [None] * len(batch)
+
+        def settled(index: int, solution: Solution | None) -> Solution:
+            if solution is None:
+                left = outcomes.time_left(options, began)
+                return self.solve(batch.program(index), evolve(options, time_limit=left))
+            return (
+                self.held_to_options(batch.program(index), solution, options)
+                if options.settings
+                else solution
+            )
+
+        return [settled(*each) for each in enumerate(found)]
 
 
-def _solve_alone(batch: Batch, options: Options) -> list[Solution]:
-    return [_StandardForm(batch).solve_carefully(0, options)]
-
-
-def _solve_in_place(batch: Batch, options: Options) -> list[Solution]:
-    form, deadline = _StandardForm(batch, _BLOCK_WEIGHT), time.monotonic() + options.time_limit
-    solver = form.solver(0, _FAST, options)
+def _solve_in_place(batch: Batch, options: Options) -> list[Solution | None]:
+    deadline = time.monotonic() + options.time_limit
+    form = _StandardForm(far_limits.with_idle_cones(batch, INTERIOR_REACH), _BLOCK_WEIGHT, INTERIOR_REACH)
+    solver = form.solver(_FAST, options)
     changing = {name: data for name, data in form.data.items() if (data != data[0]).any()}
     x, z = np.zeros(form.data["q"].shape), np.zeros(form.data["b"].shape)
-    bounds, others = np.zeros(len(batch)), dict[int, Solution]()
+    bounds, others = np.zeros(len(batch)), dict[int, Solution | None]()
     # This loop does as little as it can in Python, so that other threads get on meanwhile.
     for index in range(len(batch)):
         if time.monotonic() > deadline or (options.progress and options.progress(None, None)):
@@ -71,7 +87,10 @@ def _solve_in_place(batch: Batch, options: Options) -> list[Solution]:
         if str((found := solver.solve()).status) == "Solved":
             x[index], z[index], bounds[index] = found.x, found.z, min(found.obj_val, found.obj_val_dual)
         else:
-            others[index] = form.solve_carefully(index, options)
+            others[index] = None
+    doubtful = np.abs(x).max(axis=1) > INTERIOR_REACH
+    doubtful |= evidence.overlooked_costs(batch.cost, batch.lower, batch.upper, x)
+    others = dict.fromkeys(np.flatnonzero(doubtful).tolist()) | others
     return [others.get(index, optimum) for index, optimum in enumerate(form.optima(x, bounds, z))]
 
 
@@ -90,9 +109,12 @@ def _needed_lower(batch: Batch) -> Floats:
 
 
 class _StandardForm:
-    """`A x + s = b`, with `s` zero, then non-negative, then in second-order cones."""
+    """`A x + s = b`, with `s` zero, then non-negative, then in second-order cones.
 
-    def __init__(self, batch: Batch, weight: float = 1.0) -> None:
+    A limit that lies beyond `reach` in one program is `0 <= 1` there, so its answer does not depend on the others.
+    """
+
+    def __init__(self, batch: Batch, weight: float = 1.0, reach: float = np.inf) -> None:
         from scipy import sparse
 
         self._program = program = batch.pattern
@@ -139,19 +161,28 @@ class _StandardForm:
         )
         squared = batch.quadratic.any(axis=0)
         self._p = (np.flatnonzero(squared), np.append(0, np.cumsum(squared))), (width, width)
+        a, a_rows = (gathering @ stored.T).T, self._a[0][0]
+        if reach < np.inf:
+            row_sizes = far_limits.run_sums(np.abs(batch.row_data), program.rows.indptr)
+            sizes = np.hstack([row_sizes, np.ones((len(batch), width))])[:, limited]
+            far = np.zeros(limits.shape, bool)
+            far[:, self._counts[0] : count] = (limits[:, :count] > reach * sizes)[:, self._counts[0] :]
+            if far.any():
+                a, limits = np.where(far[:, a_rows], 0.0, a), np.where(far, 1.0, limits)
         self.data: dict[str, Floats] = {
             "P": 2 * weight * batch.quadratic[:, squared],
             "q": weight * batch.cost,
-            "A": (gathering @ stored.T).T,
+            "A": a,
             "b": limits,
         }
 
-    def solver(self, index: int, choices: dict[str, Any], options: Options) -> Any:
+    def solver(self, choices: dict[str, Any], options: Options) -> Any:
+        """For the first program."""
         import clarabel
         from scipy import sparse
 
         def matrix(name: str, layout: Any) -> Sparse:
-            return sparse.csc_matrix((self.data[name][index].copy(), *layout[0]), shape=layout[1])
+            return sparse.csc_matrix((self.data[name][0].copy(), *layout[0]), shape=layout[1])
 
         settings = clarabel.DefaultSettings()
         limits = {"time_limit": float(options.time_limit), "max_threads": options.threads}
@@ -159,38 +190,50 @@ class _StandardForm:
             try:
                 setattr(settings, name, value)
             except (AttributeError, TypeError, ValueError, OverflowError):
-                mend = "see Clarabel's documentation for its settings"
-                raise BackendError(f"Clarabel cannot take the option {name} = {value!r}", mend) from None
+                raise BackendError(
+                    f"Clarabel cannot take the option {name} = {value!r}", _SEE_MANUAL
+                ) from None
         cones = [clarabel.ZeroConeT(self._counts[0]), clarabel.NonnegativeConeT(sum(self._counts[1:]))]
         cones += map(clarabel.SecondOrderConeT, self._program.cones.sizes.tolist())
-        cost, limit = self.data["q"][index].tolist(), self.data["b"][index].tolist()
-        return clarabel.DefaultSolver(
-            matrix("P", self._p), cost, matrix("A", self._a), limit, cones, settings
-        )
+        cost, limit = self.data["q"][0].tolist(), self.data["b"][0].tolist()
+        try:
+            return clarabel.DefaultSolver(
+                matrix("P", self._p), cost, matrix("A", self._a), limit, cones, settings
+            )
+        except Exception as error:  # Clarabel raises the base class.
+            if not options.settings:
+                raise
+            message = f"Clarabel cannot take the options {dict(options.settings)}: {error}"
+            raise BackendError(message, _SEE_MANUAL) from None
 
-    def solve_carefully(self, index: int, options: Options) -> Solution:
+    def solve_carefully(self, options: Options) -> Solution:
         """Try other settings after a numerical failure."""
-        if not self._program.width:
-            return self._without_columns(index)
-        for choices in _CAREFUL:
-            solver = self.solver(index, choices, options)
+        began = time.monotonic()
+
+        def attempt(choices: dict[str, Any], **changes: list[float]) -> tuple[str, Solution]:
+            solver = self.solver(choices, evolve(options, time_limit=outcomes.time_left(options, began)))
+            if changes:
+                solver.update(**changes)
             if progress := options.progress:
-                solver.set_termination_callback(lambda _, ask=progress: bool(ask(None, None)))
-            solution = self.read(solver.solve())
+                solver.set_termination_callback(lambda _: bool(progress(None, None)))
+            found = solver.solve()
+            return str(found.status), self._read(found)
+
+        for choices in _CAREFUL:
+            said, solution = attempt(choices)
             if solution.status != "error":
                 break
-        if solution.status == "unbounded":
+        if "Infeasible" in said and solution.status != "infeasible":
             # A ray alone does not show that there is a point for it to start from.
-            solver = self.solver(index, {}, options)
-            solver.update(q=[0.0] * self._program.width)
-            if (other := self.read(solver.solve())).status != "optimal":
+            _, other = attempt({}, q=[0.0] * self._program.width)
+            if other.status != "optimal":
                 return other
         return solution
 
-    def read(self, found: Any) -> Solution:
-        status = _STATUSES.get(str(found.status), "error")
-        if status != "optimal":
-            return Solution(status, message=f"Clarabel ended with {found.status}")
+    def _read(self, found: Any) -> Solution:
+        said = str(found.status)
+        if (status := _STATUSES.get(said, "error")) != "optimal":
+            return Solution(status, message=_HALTS.get(said, f"Clarabel ended with {said}"))
         bound = min(found.obj_val, found.obj_val_dual)
         return self.optima(np.array([found.x]), np.array([bound]), np.array([found.z]))[0]
 
@@ -201,12 +244,3 @@ class _StandardForm:
         cone_duals = -duals[:, height + self._program.width :]
         parts = zip(x, bounds.tolist(), -duals[:, :height], cone_duals, strict=True)
         return [Solution("optimal", *each) for each in parts]
-
-    def _without_columns(self, index: int) -> Solution:
-        zero, positive, tails = np.split(self.data["b"][index], [self._counts[0], sum(self._counts)])
-        cones = self._program.cones
-        heads = tails[cones.starts]
-        norms = np.sqrt(np.maximum(np.bincount(cones.owners, tails**2, len(cones)) - heads**2, 0))
-        if max(np.abs(zero).max(initial=0), -positive.min(initial=0), (norms - heads).max(initial=0)) > 1e-8:
-            return Solution("infeasible")
-        return self.optima(np.empty((1, 0)), np.zeros(1), np.zeros((1, len(self.data["b"][index]))))[0]

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import time
-import warnings
 from typing import Any
 
 import numpy as np
 from attrs import frozen
 
 from gridlang.arrays import Floats, Ints
-from gridlang.backend import Backend, BackendError, Capabilities, Options, Solution
+from gridlang.backend import BackendError, Capabilities, Options, Solution
 from gridlang.ir.program import Program
 
 from . import cvxpy_solvers, outcomes
+from .guard import INTERIOR_REACH, VERTEX_REACH, Guarded
+from .silence import without_warnings
 
 
 @frozen(eq=False)
@@ -64,21 +65,20 @@ def to_cvxpy(program: Program) -> CvxpyModel:
     )
 
 
-class Cvxpy(Backend):
+class Cvxpy(Guarded):
     name = "cvxpy"
     capabilities = Capabilities(integers=True, cones=True, quadratic=True)
 
-    def solve(self, program: Program, options: Options) -> Solution:
+    def reach(self, program: Program) -> float:
+        return VERTEX_REACH if program.has_integers else INTERIOR_REACH
+
+    @without_warnings()
+    def run(self, program: Program, options: Options) -> Solution:
         began = time.monotonic()
-        outcomes.require_fit(self, program)
         solver = cvxpy_solvers.choose_solver(program, options.solver)
-        if (known := outcomes.without_solver(program)) is not None:
-            return known
         model = to_cvxpy(program)
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                status, raw = _run(model, program, solver, options, began)
+            status, raw = _run(model, program, solver, options, began)
         except KeyboardInterrupt:
             return Solution("stopped", message="interrupted")
         if status in ("infeasible_or_unbounded", "unbounded"):
@@ -90,7 +90,9 @@ class Cvxpy(Backend):
         solved = status == "optimal" or cvxpy_solvers.reached_gap(solver, raw)
         if x is not None and solved and not program.has_integers:
             duals = _duals(model, program) if cvxpy_solvers.has_true_duals(solver) else (None, None)
-            return Solution("optimal", x, program.value(x), *duals)
+            # SCIP closes in on a cone by cuts, and may stop at a gap.
+            own = cvxpy_solvers.proved_bound(solver, raw) if solver == "SCIP" else None
+            return Solution("optimal", x, program.value(x) if own is None else own + program.offset, *duals)
         bound = cvxpy_solvers.proved_bound(solver, raw) if program.has_integers else None
         if x is not None and solved:
             return Solution("optimal", x, bound)
@@ -118,7 +120,8 @@ def _run(model: CvxpyModel, program: Program, solver: str, options: Options, beg
         ) from error
     try:
         settings = cvxpy_solvers.prepare(solver, program, options, outcomes.time_left(options, began))
-        raw = chain.solve_via_data(problem, data, solver_opts=settings)
+        with cvxpy_solvers.quiet(solver, chain):
+            raw = chain.solve_via_data(problem, data, solver_opts=settings)
         cvxpy_solvers.raise_hidden_error(solver, raw)
     except BackendError:
         raise

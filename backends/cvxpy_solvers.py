@@ -1,11 +1,17 @@
 """What differs between the solvers behind cvxpy: the names of their options, and their results."""
 
+import copy
+import logging
 import math
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from gridlang.backend import BackendError, Options
 from gridlang.ir.program import Program
 
+from .silence import mute_scip_errors, quiet_scip
 from .watch import finite
 
 _FREE = {
@@ -41,7 +47,9 @@ _DEFAULTS: dict[str, dict[str, object]] = {
     # At their own tolerances these two call a point optimal that has three good digits.
     "OSQP": {"eps_abs": 1e-7, "eps_rel": 1e-7, "max_iter": 200_000, "polishing": False},
     "SCS": {"eps_abs": 1e-7, "eps_rel": 1e-7},
-    "SCIP": {"constraints/nonlinear/tightenlpfeastol": False},
+    "SCIP": {"constraints/nonlinear/tightenlpfeastol": False, "misc/usesymmetry": 0},
+    # Its presolve panics on some programs with huge limits.
+    "CLARABEL": {"presolve_enable": False},
 }
 _SHORTEST_TIME = 1e-9  # Some solvers read a limit of zero as none.
 
@@ -90,6 +98,33 @@ def prepare(solver: str, program: Program, options: Options, time_left: float) -
     return settings if key is None else {key: settings}
 
 
+@contextmanager
+def quiet(solver: str, chain: Any) -> Iterator[None]:
+    """cvxpy gives SCIP's errors a printer when it makes the model, so they are muted again at its next step."""
+    if solver != "SCIP":
+        yield
+        return
+    own = chain.solver = copy.copy(chain.solver)
+    if first_step := getattr(own, "_define_data", None):
+
+        def muted(*arguments: Any, **named: Any) -> Any:
+            mute_scip_errors()
+            return first_step(*arguments, **named)
+
+        own._define_data = muted
+    log, thread = logging.getLogger(type(own).__module__), threading.get_ident()
+
+    def from_elsewhere(record: logging.LogRecord) -> bool:
+        return record.thread != thread
+
+    log.addFilter(from_elsewhere)
+    try:
+        with quiet_scip():
+            yield
+    finally:
+        log.removeFilter(from_elsewhere)
+
+
 def raise_hidden_error(solver: str, raw: Any) -> None:
     """cvxpy swallows Gurobi's refusal to start, which is how a licence limit shows."""
     if solver == "GUROBI" and raw["model"].Status == 1:
@@ -100,7 +135,7 @@ def proved_bound(solver: str, raw: Any) -> float | None:
     if raw is None:
         return None
     match solver:
-        case "HIGHS" if raw["info"].valid:
+        case "HIGHS" if raw["info"].valid and raw["info"].mip_node_count >= 0:
             return finite(raw["info"].mip_dual_bound)
         case "SCIP":
             return finite(raw["model"].getDualbound())

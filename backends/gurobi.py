@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from gridlang.arrays import Floats, add_at
-from gridlang.backend import Backend, BackendError, Capabilities, Options, Solution
+from gridlang.backend import BackendError, Capabilities, Options, Solution
 from gridlang.ir.program import Program
 
 from . import outcomes
+from .guard import Guarded
 from .quadrics import CONSTANT, Quadrics, as_quadrics
 from .watch import Watch, finite
 
@@ -20,7 +21,7 @@ _FREE_SOLVER = "'--backend auto', which picks a free solver"
 _APEX = 1e-4
 
 
-class Gurobi(Backend):
+class Gurobi(Guarded):
     name = "gurobi"
     capabilities = Capabilities(integers=True, cones=True, quadratic=True, exclusive=True)
 
@@ -28,12 +29,13 @@ class Gurobi(Backend):
     def available(cls) -> bool:
         return importlib.util.find_spec("gurobipy") is not None
 
-    def solve(self, program: Program, options: Options) -> Solution:
+    def proves_bound(self, program: Program) -> bool:
+        """The duals of cones are too rough to judge by, so `_solution` allows for the barrier's gap."""
+        return len(program.cones) > 0
+
+    def run(self, program: Program, options: Options) -> Solution:
         began = time.monotonic()
-        outcomes.require_fit(self, program)
         gurobipy = _package(program)
-        if (known := outcomes.without_solver(program)) is not None:
-            return known
         quadrics = as_quadrics(program)
         try:
             with (
@@ -133,7 +135,7 @@ def _configure(model: Any, program: Program, options: Options) -> None:
     settings = {
         "MIPGap": options.gap,
         "TimeLimit": max(options.time_limit, 0),
-        "Threads": options.threads,
+        "Threads": min(options.threads, 1024),
         "Seed": options.seed % 2_000_000_000,
         "QCPDual": int(not program.needs_branching),
         # At the default, the duals of cones are often beyond reach.
@@ -221,10 +223,13 @@ def _solution(model: Any, program: Program, quadrics: Quadrics, reason: str) -> 
     if model.Status == GRB.OPTIMAL and x is not None:
         if program.needs_branching:
             return Solution("optimal", x, bound)
+        bound = program.value(x)
+        if len(program.cones):
+            bound -= model.Params.BarQCPConvTol * max(1, abs(bound - program.offset))
         try:
-            return Solution("optimal", x, program.value(x), *_duals(model, program, quadrics, x))
+            return Solution("optimal", x, bound, *_duals(model, program, quadrics, x))
         except (GurobiError, AttributeError):
-            return Solution("optimal", x, program.value(x), message="Gurobi could not compute the duals")
+            return Solution("optimal", x, bound, message="Gurobi could not compute the duals")
     if (
         x is not None
         and not program.needs_branching

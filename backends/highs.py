@@ -6,33 +6,36 @@ from typing import Any
 
 import numpy as np
 
-from gridlang.backend import Backend, BackendError, Capabilities, Options, Solution
+from gridlang.backend import BackendError, Capabilities, Options, Solution
 from gridlang.ir.program import Program
 
 from . import outcomes
+from .guard import VERTEX_REACH, Guarded
 from .watch import Watch, finite
 
 _scheduler = threading.local()
+_REACH_WITH_SQUARES = 100.0
 _LIMITS = ("kIterationLimit", "kSolutionLimit", "kMemoryLimit", "kObjectiveBound", "kObjectiveTarget")
 
 
-class Highs(Backend):
+class Highs(Guarded):
     name = "highs"
     capabilities = Capabilities(integers=True, quadratic=True)
 
-    def solve(self, program: Program, options: Options) -> Solution:
+    def reach(self, program: Program) -> float:
+        """With squares, HiGHS adds a small one to every column, which pulls large values towards zero."""
+        return _REACH_WITH_SQUARES if program.quadratic.any() else VERTEX_REACH
+
+    def run(self, program: Program, options: Options) -> Solution:
         import highspy
 
         began = time.monotonic()
-        outcomes.require_fit(self, program)
         if program.has_integers and program.quadratic.any():
             raise BackendError(
                 "HiGHS takes no squares together with integer decisions", "use '--backend scip'"
             )
         highs = highspy.Highs()
         _configure(highs, options)
-        if (known := outcomes.without_solver(program)) is not None:
-            return known
         if _load(highs, program) == highspy.HighsStatus.kError:
             return Solution("error", message="HiGHS rejected the model: a coefficient is too large")
         if options.warm_start is not None and program.has_integers:
@@ -42,7 +45,7 @@ class Highs(Backend):
                 highs.setSolution(len(given), given.astype(np.int32), start[given])
         with Watch(options) as watch:
             _run(highs, program, watch)
-        if highs.getModelStatus().name == "kUnboundedOrInfeasible":
+        if highs.getModelStatus().name in ("kUnboundedOrInfeasible", "kUnbounded"):
             return outcomes.infeasible_or_unbounded(self, program, options, began)
         return _solution(highs, program, watch)
 
@@ -132,7 +135,9 @@ def _solution(highs: Any, program: Program, watch: Watch) -> Solution:
     status, info, found = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
     feasible = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
     x = np.array(found.col_value) if feasible else None
-    bound = finite(info.mip_dual_bound) if program.has_integers and info.valid else None
+    # Where no search has begun, the bound is still its default of zero.
+    searched = program.has_integers and info.valid and info.mip_node_count >= 0
+    bound = finite(info.mip_dual_bound) if searched else None
     match status.name:
         case "kOptimal" if x is not None:
             if program.has_integers:
@@ -141,11 +146,9 @@ def _solution(highs: Any, program: Program, watch: Watch) -> Solution:
             return Solution("optimal", x, program.value(x), duals, np.empty(0))
         case "kInfeasible":
             return Solution("infeasible")
-        case "kUnbounded":
-            return Solution("unbounded")
         case "kTimeLimit":
             return outcomes.cut_short(x, bound, watch.reason or outcomes.TIME_LIMIT)
     message = f"HiGHS: {highs.modelStatusToString(status).lower()}"
-    if watch.reason or status.name in _LIMITS:
+    if watch.reason or status.name in _LIMITS or x is not None:
         return outcomes.cut_short(x, bound, watch.reason or message)
     return Solution("error", message=message)

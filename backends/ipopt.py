@@ -3,6 +3,7 @@
 import importlib.util
 import platform
 import sys
+import threading
 import time
 from contextlib import suppress
 from typing import Any
@@ -11,13 +12,14 @@ import numpy as np
 from attrs import evolve
 
 from gridlang.arrays import Floats
-from gridlang.backend import Backend, BackendError, Capabilities, Options, Solution
+from gridlang.backend import BackendError, Capabilities, Options, Solution
 from gridlang.ir.program import Program
 
 from . import outcomes
+from .guard import Guarded
 from .highs import Highs
 from .ipopt_callbacks import UNCONVERGED_FEASIBILITY, Callbacks
-from .silence import silenced
+from .silence import without_c_stdout
 from .watch import Watch
 
 _DEFAULTS: dict[str, object] = {
@@ -29,15 +31,19 @@ _DEFAULTS: dict[str, object] = {
     "acceptable_constr_viol_tol": outcomes.FEASIBILITY / 10,
 }
 _SOLVED, _ACCEPTABLE, _INFEASIBLE, _DIVERGING, _INVALID_OPTION, _INVALID_NUMBER = 0, 1, 2, 4, -12, -13
-_LIMITS = (-1, -4)
+_LIMITS = (-1, -4, -5)
+_LIMIT_OPTIONS = {"max_iter", "max_cpu_time", "max_wall_time"}
 _CRASHES = -100
+
+_ONE_AT_A_TIME = threading.RLock()
+"""MUMPS, Ipopt's linear solver, keeps its state in global variables."""
 
 _PATIENCE = 200
 _INFLATED = 1e9
 _HAIR = 1e-10  # Ipopt widens it to its `bound_relax_factor`.
 
 
-class Ipopt(Backend):
+class Ipopt(Guarded):
     name = "ipopt"
     capabilities = Capabilities(quadratic=True, nonlinear=True)
 
@@ -45,7 +51,7 @@ class Ipopt(Backend):
     def available(cls) -> bool:
         return importlib.util.find_spec("cyipopt") is not None
 
-    def solve(self, program: Program, options: Options) -> Solution:
+    def run(self, program: Program, options: Options) -> Solution:
         began = time.monotonic()
         try:
             import cyipopt  # noqa: F401
@@ -53,10 +59,7 @@ class Ipopt(Backend):
             mend = f"run: {install_line()}"
             raise BackendError("the backend 'ipopt' needs the package cyipopt", mend) from error
 
-        outcomes.require_fit(self, program)
-        if (known := outcomes.without_solver(program)) is not None:
-            return known
-        with np.errstate(all="ignore"), Watch(options) as watch:
+        with _ONE_AT_A_TIME, Watch(options) as watch:
             callbacks = Callbacks(_with_bounds_as_rows(program), watch, began + options.time_limit)
             solution = _solution(program, callbacks, *_run_until_sound(callbacks, options))
         if program.terms or solution.status == "optimal" or callbacks.reason:
@@ -103,7 +106,7 @@ def _run_until_sound(callbacks: Callbacks, options: Options) -> tuple[Floats, di
         z, report = _run(callbacks, options, 0.0, {"max_iter": _PATIENCE})
         settled = report["status"] in (_SOLVED, _ACCEPTABLE, _INFEASIBLE, _DIVERGING, _INVALID_NUMBER)
         inflated = report["status"] in (_SOLVED, _ACCEPTABLE) and np.abs(report["mult_g"]).max() > _INFLATED
-        users_limit = report["status"] in _LIMITS and {"max_iter", "max_cpu_time"} & set(options.settings)
+        users_limit = report["status"] in _LIMITS and _LIMIT_OPTIONS & set(options.settings)
         if callbacks.reason or users_limit or (settled and not inflated):
             return z, report
     return _run(callbacks, options, _HAIR, {})
@@ -114,10 +117,10 @@ def _run(
 ) -> tuple[Floats, dict[str, Any]]:
     import cyipopt
 
+    settings = _checked_settings(callbacks, options)
     problem = cyipopt.Problem(problem_obj=callbacks, **callbacks.limits(room))
-    for name, value in {**_DEFAULTS, **choices}.items():
+    for name, value in {**_DEFAULTS, **choices, **settings}.items():
         problem.add_option(name, value)
-    _pass_settings(problem, options)
     z, report = problem.solve(callbacks.start(options.warm_start))
     if report["status"] == _INVALID_OPTION:
         raise BackendError(
@@ -127,15 +130,25 @@ def _run(
     return z, report
 
 
-def _pass_settings(problem: Any, options: Options) -> None:
-    for name, value in options.settings.items():
-        with silenced():
-            taken = any(_set(problem, name, form) for form in _forms(value))
-        if not taken:
-            raise BackendError(
-                f"Ipopt has no option '{name}' that takes {value!r}",
-                "see the list of options in Ipopt's manual",
-            )
+def _checked_settings(callbacks: Callbacks, options: Options) -> dict[str, object]:
+    """Ipopt prints its complaint about an option, so each is tried on a problem whose output goes nowhere."""
+    import cyipopt
+
+    if not options.settings:
+        return {}
+    with without_c_stdout():
+        trial = cyipopt.Problem(problem_obj=callbacks, **callbacks.limits(0.0))
+        taken = {
+            name: next((form for form in _forms(value) if _set(trial, name, form)), None)
+            for name, value in options.settings.items()
+        }
+        trial.close()
+    for name in (name for name, form in taken.items() if form is None):
+        raise BackendError(
+            f"Ipopt has no option '{name}' that takes {options.settings[name]!r}",
+            "see the list of options in Ipopt's manual",
+        )
+    return taken
 
 
 def _forms(value: object) -> list[object]:

@@ -53,11 +53,8 @@ class Callbacks:
     def start(self, warm_start: Floats | None) -> Floats:
         """The given start, moved if need be to where every function and slope is defined."""
         program, derivatives, free = self._program, self.derivatives, self.derivatives.free
-        start = (
-            program.start
-            if warm_start is None
-            else np.where(np.isfinite(warm_start), warm_start, program.start)
-        )
+        start = np.nan_to_num(program.start, posinf=0, neginf=0)
+        start = start if warm_start is None else np.where(np.isfinite(warm_start), warm_start, start)
         spread = np.random.default_rng(0).uniform(0.5, 1, len(free))
         lower, upper = program.lower[free], program.upper[free]
         for nudge in (*_NUDGES, 0.0):

@@ -10,7 +10,9 @@ from gridlang.backend import Backend, BackendError, Options, Solution
 from gridlang.ir.program import Program
 
 FEASIBILITY = 1e-6
-TIME_LIMIT = "time limit reached"
+TIME_LIMIT, ON_REQUEST = "time limit reached", "stopped on request"
+HALTS = (TIME_LIMIT, "interrupted", ON_REQUEST)
+"""The reasons after which no further solve may start."""
 
 
 def require_fit(backend: Backend, program: Program) -> None:
@@ -53,6 +55,9 @@ def without_solver(program: Program) -> Solution | None:
     for lower, upper in ((program.lower, program.upper), (program.row_lower, program.row_upper)):
         if ((lower > upper + FEASIBILITY) | (lower == np.inf) | (upper == -np.inf)).any():
             return Solution("infeasible")
+    least, most = np.ceil(program.lower - FEASIBILITY), np.floor(program.upper + FEASIBILITY)
+    if (least > most)[program.integer].any():
+        return Solution("infeasible")
     empty = np.diff(program.rows.indptr) == 0
     if (program.row_lower[empty] > FEASIBILITY).any() or (program.row_upper[empty] < -FEASIBILITY).any():
         return Solution("infeasible")
@@ -70,6 +75,17 @@ def without_solver(program: Program) -> Solution | None:
     return Solution("optimal", x, program.offset, *duals)
 
 
+def uncrossed(program: Program) -> Program:
+    """Limits that cross by no more than rounding are made to meet. Solvers differ on what they are."""
+    if (program.lower <= program.upper).all() and (program.row_lower <= program.row_upper).all():
+        return program
+    return evolve(
+        program,
+        lower=np.minimum(program.lower, program.upper),
+        row_lower=np.minimum(program.row_lower, program.row_upper),
+    )
+
+
 def cut_short(x: Floats | None, bound: float | None, reason: str) -> Solution:
     return Solution("stopped" if x is None else "feasible", x, bound, message=reason)
 
@@ -78,14 +94,17 @@ def infeasible_or_unbounded(backend: Backend, program: Program, options: Options
     """Decide a solver's "one or the other": without an objective, nothing is unbounded."""
     if not (program.cost.any() or program.quadratic.any()):
         return Solution("infeasible")
-    nothing = np.zeros(program.width)
     found = backend.solve(
-        evolve(program, cost=nothing, quadratic=nothing, offset=0.0),
-        evolve(options, time_limit=time_left(options, began), progress=None),
+        without_cost(program), evolve(options, time_limit=time_left(options, began), progress=None)
     )
     return Solution("unbounded") if found.x is not None else Solution(found.status, message=found.message)
 
 
+def without_cost(program: Program) -> Program:
+    nothing = np.zeros(program.width)
+    return evolve(program, cost=nothing, quadratic=nothing, offset=0.0)
+
+
 def time_left(options: Options, began: float) -> float:
     """`began` is a reading of `time.monotonic`."""
-    return max(options.time_limit - (time.monotonic() - began), 0.0)
+    return max(0.0, options.time_limit - (time.monotonic() - began))

@@ -7,12 +7,13 @@ import numpy as np
 from attrs import evolve
 
 from gridlang.arrays import Floats
-from gridlang.backend import Backend, BackendError, Capabilities, Options, Solution
+from gridlang.backend import BackendError, Capabilities, Options, Solution
 from gridlang.ir.program import Program
 
 from . import outcomes
+from .guard import Guarded
 from .quadrics import Quadrics, as_quadrics
-from .silence import silenced
+from .silence import quiet_scip
 from .watch import Watch, finite
 
 _DEFAULTS: dict[str, object] = {
@@ -40,28 +41,29 @@ _FOR_INTEGERS_IN_CONES = {
 _STATIONARITY = 1e-5
 
 
-class Scip(Backend):
+class Scip(Guarded):
     name = "scip"
     capabilities = Capabilities(integers=True, cones=True, quadratic=True, exclusive=True)
 
-    def solve(self, program: Program, options: Options) -> Solution:
+    def proves_bound(self, program: Program) -> bool:
+        return True
+
+    @quiet_scip()
+    def run(self, program: Program, options: Options) -> Solution:
         import pyscipopt
 
         began = time.monotonic()
-        outcomes.require_fit(self, program)
         model = pyscipopt.Model()
         model.hideOutput()
         _configure(model, program, options)
-        if (known := outcomes.without_solver(program)) is not None:
-            return known
         quadrics = as_quadrics(program, help_all=not program.needs_branching)
         try:
             with Watch(options) as watch:
                 variables, rows = _load(model, quadrics)
                 if options.warm_start is not None and program.has_integers:
                     _suggest(model, variables, program, options.warm_start)
-                if "limits/time" not in options.settings:
-                    model.setParam("limits/time", min(outcomes.time_left(options, began), model.infinity()))
+                left = outcomes.time_left(options, began)
+                model.setParam("limits/time", min(left, model.getParam("limits/time")))
                 failure = _run(model, watch)
             if model.getStatus() in ("inforunbd", "unbounded"):
                 return outcomes.infeasible_or_unbounded(self, program, options, began)
@@ -86,7 +88,9 @@ def _configure(model: Any, program: Program, options: Options) -> None:
     model.setParams(
         {
             **_DEFAULTS,
-            "limits/gap": options.gap if program.needs_branching else outcomes.FEASIBILITY,
+            "limits/gap": min(options.gap, model.infinity())
+            if program.needs_branching
+            else outcomes.FEASIBILITY,
             "lp/threads": min(options.threads, 64),
             "randomization/randomseedshift": options.seed % 2**30,
         }
@@ -96,8 +100,7 @@ def _configure(model: Any, program: Program, options: Options) -> None:
         if name not in known:
             raise BackendError(f"SCIP has no parameter '{name}'", "names look like 'limits/nodes'")
         try:
-            with silenced():
-                model.setParam(name, value)
+            model.setParam(name, value)
         except (ValueError, TypeError, OverflowError) as error:
             mend = f"give a value like the present one, {known[name]!r}"
             raise BackendError(f"SCIP does not take {value!r} for '{name}'", mend) from error

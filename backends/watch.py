@@ -9,6 +9,8 @@ from typing import Any
 
 from gridlang.backend import Options
 
+from .outcomes import ON_REQUEST
+
 _REPORT_INTERVAL = 0.1
 _SOLVER_INFINITY = 1e20
 
@@ -62,7 +64,7 @@ class Watch:
             self._next_report, self._incumbent = now + _REPORT_INTERVAL, incumbent
             try:
                 if self._progress(finite(bound), incumbent):
-                    self.reason = self.reason or "stopped on request"
+                    self.reason = self.reason or ON_REQUEST
             except KeyboardInterrupt:
                 self._interrupt()
             except BaseException as error:

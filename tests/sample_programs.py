@@ -97,3 +97,26 @@ def shifted(original, rows=0.0, entries=0.0):
         row_upper=original.row_upper + rows,
         cones=evolve(original.cones, constant=original.cones.constant + entries),
     )
+
+
+def in_other_units(original, sizes):
+    """The same program, in which each column's value is `sizes` times as large."""
+    return evolve(
+        original,
+        cost=original.cost / sizes,
+        quadratic=original.quadratic / sizes**2,
+        lower=original.lower * sizes,
+        upper=original.upper * sizes,
+        rows=sparse.csr_array(original.rows.toarray() / sizes),
+        cones=evolve(original.cones, matrix=sparse.csr_array(original.cones.matrix.toarray() / sizes)),
+    )
+
+
+def takes(backend, problem):
+    able, squares = backend.capabilities, problem.quadratic.any()
+    return (
+        (able.integers or not problem.has_integers)
+        and (able.cones or not len(problem.cones))
+        and (able.quadratic or not squares)
+        and not (squares and problem.has_integers and backend.name == "highs")
+    )

@@ -9,7 +9,7 @@ from importlib.metadata import entry_points
 import numpy as np
 import pytest
 from attrs import evolve
-from sample_programs import INF, market_split, program, random_program, shifted
+from sample_programs import INF, market_split, program, random_program, shifted, takes
 
 from gridlang.backend import BackendError, Options
 
@@ -17,28 +17,8 @@ ENTRIES = {entry.name: entry for entry in entry_points(group="gridlang.backends"
 EXACT = Options(gap=1e-7)
 ROOT2 = np.sqrt(2)
 
-# The exceptions to the interface, each a limit of the solver.
+# An exception to the interface, which is a limit of the solver.
 NO_CALLBACKS = {"cvxpy"}
-NO_INTEGERS_WITH_SQUARES = {"highs"}
-
-
-@pytest.fixture(params=sorted(ENTRIES))
-def backend(request, capfd):
-    kind = ENTRIES[request.param].load()
-    if not kind.available():
-        pytest.skip(f"{kind.name} is not installed")
-    yield kind()
-    assert capfd.readouterr() == ("", ""), "a backend prints nothing"
-
-
-def takes(backend, problem):
-    able, squares = backend.capabilities, problem.quadratic.any()
-    return (
-        (able.integers or not problem.has_integers)
-        and (able.cones or not len(problem.cones))
-        and (able.quadratic or not squares)
-        and not (squares and problem.has_integers and backend.name in NO_INTEGERS_WITH_SQUARES)
-    )
 
 
 def each_taken(backend, problems):
