@@ -72,6 +72,10 @@ class Cvxpy(Guarded):
     def reach(self, program: Program) -> float:
         return VERTEX_REACH if program.has_integers else INTERIOR_REACH
 
+    def proves_bound(self, program: Program, options: Options) -> bool:
+        """The duals of Gurobi's cones are too rough to judge by."""
+        return (options.solver or "").upper() == "GUROBI" and len(program.cones) > 0
+
     @without_warnings()
     def run(self, program: Program, options: Options) -> Solution:
         began = time.monotonic()
@@ -90,9 +94,7 @@ class Cvxpy(Guarded):
         solved = status == "optimal" or cvxpy_solvers.reached_gap(solver, raw)
         if x is not None and solved and not program.has_integers:
             duals = _duals(model, program) if cvxpy_solvers.has_true_duals(solver) else (None, None)
-            # SCIP closes in on a cone by cuts, and may stop at a gap.
-            own = cvxpy_solvers.proved_bound(solver, raw) if solver == "SCIP" else None
-            return Solution("optimal", x, program.value(x) if own is None else own + program.offset, *duals)
+            return Solution("optimal", x, cvxpy_solvers.continuous_bound(solver, raw, program, x), *duals)
         bound = cvxpy_solvers.proved_bound(solver, raw) if program.has_integers else None
         if x is not None and solved:
             return Solution("optimal", x, bound)

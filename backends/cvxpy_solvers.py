@@ -8,9 +8,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from gridlang.arrays import Floats
 from gridlang.backend import BackendError, Options
 from gridlang.ir.program import Program
 
+from .gurobi import barrier_bound
 from .silence import mute_scip_errors, quiet_scip
 from .watch import finite
 
@@ -48,6 +50,7 @@ _DEFAULTS: dict[str, dict[str, object]] = {
     "OSQP": {"eps_abs": 1e-7, "eps_rel": 1e-7, "max_iter": 200_000, "polishing": False},
     "SCS": {"eps_abs": 1e-7, "eps_rel": 1e-7},
     "SCIP": {"constraints/nonlinear/tightenlpfeastol": False, "misc/usesymmetry": 0},
+    "GUROBI": {"BarQCPConvTol": 1e-8},
     # Its presolve panics on some programs with huge limits.
     "CLARABEL": {"presolve_enable": False},
 }
@@ -144,6 +147,13 @@ def proved_bound(solver: str, raw: Any) -> float | None:
         case "SCIPY":
             return finite(raw.get("mip_dual_bound"))
     return None
+
+
+def continuous_bound(solver: str, raw: Any, program: Program, x: Floats) -> float:
+    """SCIP closes in on a cone by cuts and Gurobi by a barrier. Both stop at a gap that the user can widen."""
+    if solver == "SCIP" and (bound := proved_bound(solver, raw)) is not None:
+        return bound + program.offset
+    return barrier_bound(raw["model"], program, x) if solver == "GUROBI" else program.value(x)
 
 
 def reached_gap(solver: str, raw: Any) -> bool:

@@ -38,7 +38,7 @@ class Guarded(Backend):
     def reach(self, program: Program) -> float:
         return VERTEX_REACH
 
-    def proves_bound(self, program: Program) -> bool:
+    def proves_bound(self, program: Program, options: Options) -> bool:
         """Whether the bound of a continuous program is the solver's own at any tolerance, and not just its value."""
         return False
 
@@ -79,7 +79,7 @@ class Guarded(Backend):
             return found
         value, bound = program.value(found.x), found.bound
         noise = _GAP_NOISE * max(1, abs(value))
-        if found.row_duals is not None and not self.proves_bound(program):
+        if found.row_duals is not None and not self.proves_bound(program, options):
             shown = evidence.dual_bound(program, found)
             bound = -np.inf if shown is None else shown if shown < bound - noise else bound
         if value - bound <= options.gap * abs(value) + noise:

@@ -29,8 +29,8 @@ class Gurobi(Guarded):
     def available(cls) -> bool:
         return importlib.util.find_spec("gurobipy") is not None
 
-    def proves_bound(self, program: Program) -> bool:
-        """The duals of cones are too rough to judge by, so `_solution` allows for the barrier's gap."""
+    def proves_bound(self, program: Program, options: Options) -> bool:
+        """The duals of cones are too rough to judge by, so `barrier_bound` stands in."""
         return len(program.cones) > 0
 
     def run(self, program: Program, options: Options) -> Solution:
@@ -223,9 +223,7 @@ def _solution(model: Any, program: Program, quadrics: Quadrics, reason: str) -> 
     if model.Status == GRB.OPTIMAL and x is not None:
         if program.needs_branching:
             return Solution("optimal", x, bound)
-        bound = program.value(x)
-        if len(program.cones):
-            bound -= model.Params.BarQCPConvTol * max(1, abs(bound - program.offset))
+        bound = barrier_bound(model, program, x)
         try:
             return Solution("optimal", x, bound, *_duals(model, program, quadrics, x))
         except (GurobiError, AttributeError):
@@ -245,6 +243,12 @@ def _solution(model: Any, program: Program, quadrics: Quadrics, reason: str) -> 
     if x is None and model.Status in (GRB.NUMERIC, GRB.SUBOPTIMAL):
         return Solution("error", message=message)
     return outcomes.cut_short(x, bound, message)
+
+
+def barrier_bound(model: Any, program: Program, x: Floats) -> float:
+    """With cones, Gurobi gives no bound, but stops once the relative gap is within a tolerance."""
+    value, tolerance = program.value(x), model.Params.BarQCPConvTol if len(program.cones) else 0
+    return float(value - tolerance * max(1, abs(value - program.offset)))
 
 
 def _duals(model: Any, program: Program, quadrics: Quadrics, x: Floats) -> tuple[Floats, Floats]:

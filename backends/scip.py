@@ -45,7 +45,7 @@ class Scip(Guarded):
     name = "scip"
     capabilities = Capabilities(integers=True, cones=True, quadratic=True, exclusive=True)
 
-    def proves_bound(self, program: Program) -> bool:
+    def proves_bound(self, program: Program, options: Options) -> bool:
         return True
 
     @quiet_scip()
