@@ -55,8 +55,9 @@ class LocalTimes:
             twice = [at for at in range(0, DAY, HOUR) if len(_instants(day + at, zone)) > 1]
             seconds = np.where(seconds >= DAY, seconds - DAY + twice[0], seconds) if twice else seconds
         # An end is written as the clock shows it then, or as the start plus the step. These differ at a change.
+        shift = self.shift if self.shift <= HOUR else 0
         choices = [
-            sorted({*_instants(wall, zone), *(at + self.shift for at in _instants(wall - self.shift, zone))})
+            sorted({*_instants(wall, zone), *(at + shift for at in _instants(wall - shift, zone))})
             for wall in (day + seconds).tolist()
         ]
         walls = self.clock.walls

@@ -48,7 +48,9 @@ def split_heading(text: str) -> Heading:
     if len(text) >= _LONGEST:
         return Heading(text, text, "")
     last, within = _WITH_UNIT.fullmatch(text), _WITHIN.fullmatch(text)
-    if last and not (within and not re.fullmatch(_UNIT, last[2] or last[3] or "", re.IGNORECASE)):
+    # In `load (MW) (north)`, the last brackets hold a remark.
+    is_remark = last and re.fullmatch(rf"(?!{_UNIT}$)[^/]{{3,}}", last[2] or last[3] or "", re.IGNORECASE)
+    if last and not (is_remark and within and "w" in within[2].lower()):
         return Heading(text, last[1].rstrip(" /"), _unit(last[2] or last[3] or ""))
     if within:
         return Heading(text, f"{within[1]} {within[3]}".strip(), _unit(within[2]), False)

@@ -228,10 +228,15 @@ def _end_of_body(rows: Rows, below: list[int], names: Sequence[str], is_series: 
         if extent(names) == 1:
             is_sure, may_be = False, is_series and is_prose and not label[0].isdigit()
         elif any(map(read_numeral, others)):
-            is_sure = is_timed and _STATISTIC.fullmatch(label) is not None
+            is_short = (
+                len(row) < extent(names)
+                and label != first[start].strip()
+                and not any(map(read_stamp, others))
+            )
+            is_sure = is_timed and (is_short or _STATISTIC.fullmatch(label) is not None)
             may_be = (is_counted or ": " in label) and (len(row) != len(names) or (is_timed and is_prose))
         else:
-            is_sure = (is_timed or is_prose) and not others
+            is_sure = (is_timed or (is_prose and (is_series or ":" in label))) and not others
             may_be = not others or len(row) != len(names) or (is_series and is_counted)
         if not (is_sure or may_be):
             break

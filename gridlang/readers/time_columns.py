@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Sequence
-from datetime import tzinfo
+from datetime import datetime, timedelta, tzinfo
 from typing import NamedTuple
 
 from attrs import evolve, frozen
 
 from gridlang.diagnostics import Span
-from gridlang.readers.dates import COUNT, UNIX_TIME, Stamp, read_stamp
+from gridlang.readers.dates import COUNT, DAY, UNIX_TIME, Stamp, read_stamp
 from gridlang.readers.headings import plain, words
 from gridlang.readers.sheet import Sheet
 from gridlang.readers.zones import fixed, zones_in
@@ -53,6 +53,8 @@ _AEMO = ("SETTLEMENTDATE", "INTERVAL_DATETIME")
 """Australia's market stamps the ends of intervals, in standard time."""
 _PVGIS = re.compile(r"\d{8}:\d{4}")
 """PVGIS stamps a moment within each hour, in UTC."""
+_SERIAL = re.compile(r"[3-6]\d{4}(?:[.,]\d+)?")
+_SERIAL_ZERO = datetime(1899, 12, 30)
 
 
 class Said(NamedTuple):
@@ -105,6 +107,35 @@ def find_time_columns(sheet: Sheet, value: int, named: int | None, anywhere: boo
     return joined
 
 
+def with_serial_dates(sheet: Sheet, value: int, are_needed: bool) -> Sheet:
+    """With dates for a spreadsheet's day numbers, such as 45486.75. Whole ones may be a count, unless `are_needed`."""
+    for at, heading in enumerate(sheet.headings):
+        is_named = (
+            _TIME_NAME.search(heading.name) or _mark(sheet, at) or HOUR_NAME.fullmatch(name_of(sheet, at))
+        )
+        if at == value or not is_named or not _SERIAL.fullmatch(sheet.first(at)):
+            continue
+        texts = [text.strip() for text in sheet.texts(at)]
+        days = [float(text.replace(",", ".")) for text in texts if _SERIAL.fullmatch(text)]
+        is_dense = len(days) == len(texts) and max(days) - min(days) < len(days)
+        if is_dense and (are_needed or any(day % 1 for day in days)):
+            stamps = map(_serial_stamp, days)
+            cells = [
+                [*row[:at], stamp, *row[at + 1 :]]
+                for row, stamp in zip(sheet.body.cells, stamps, strict=True)
+            ]
+            sheet = evolve(sheet, body=evolve(sheet.body, cells=cells))
+    return sheet
+
+
+def _serial_stamp(days: float) -> str:
+    """Four decimals place a time only to within five seconds."""
+    seconds, minutes = days * DAY, round(days * 1440)
+    return str(
+        _SERIAL_ZERO + timedelta(seconds=minutes * 60 if abs(seconds - minutes * 60) < 5 else round(seconds))
+    )
+
+
 def name_of(sheet: Sheet, position: int) -> str:
     return " ".join(words(sheet.headings[position].text))
 
@@ -153,9 +184,11 @@ def zone_said(sheet: Sheet, columns: TimeColumns) -> tuple[tuple[tzinfo, ...], S
         sheet.notes.cells, sheet.notes.cells[1:], sheet.notes.lines[1:], strict=False
     ):
         for name, cell in zip(names, cells, strict=False):
-            if _ZONE_NAME.fullmatch(name.strip()) and re.fullmatch(r"[-+]?1?\d(?:\.\d+)?", cell.strip()):
-                said = Said(Span(sheet.body.source, line), f"{name.strip()} {cell.strip()}")
-                return (fixed(round(float(cell) * 3600)),), said
+            hours = re.fullmatch(r"[-+]?1?\d(?:\.\d+)?", cell.strip())
+            if _ZONE_NAME.fullmatch(name.strip()) and (
+                zones := (fixed(round(float(hours[0]) * 3600)),) if hours else zones_in(cell)
+            ):
+                return zones, Said(Span(sheet.body.source, line), f"{name.strip()} {cell.strip()}")
     return None
 
 

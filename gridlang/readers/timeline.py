@@ -154,10 +154,11 @@ class TimeReader:
         sheet, walls = self.sheet, clock.walls
         if not clock.has_dates:
             return walls, None, False
-        offsets, said = self._row_zones(clock)
+        noted = time_columns.zone_said(sheet, self.columns)
+        offsets, said = self._row_zones(clock, is_headed=bool(noted and noted[1].span == sheet.header))
         if len(offsets) == len(walls):
             return walls - np.array(list(offsets.values())), None, True
-        said = said or time_columns.zone_said(sheet, self.columns)
+        said = said or noted
         if offsets and not (said or self.zone):
             row = next(row for row in range(len(walls)) if (row in offsets) != (0 in offsets))
             message = "some timestamps have an offset from UTC and others have none"
@@ -169,12 +170,17 @@ class TimeReader:
         zone = self._chosen_zone(times, *said) if said else self.zone
         return times.instants(zone), zone, zone is not None
 
-    def _row_zones(self, clock: Clock) -> tuple[dict[int, int], tuple[tuple[tzinfo, ...], Said] | None]:
+    def _row_zones(
+        self, clock: Clock, *, is_headed: bool
+    ) -> tuple[dict[int, int], tuple[tuple[tzinfo, ...], Said] | None]:
         """The offsets that rows state, or else the one zone that all of them name."""
         offsets = {row: stamp.offset for row, stamp in enumerate(clock.stamps) if stamp.offset is not None}
         names = [stamp.zone for stamp in clock.stamps]
-        if not offsets and not any(names) and (position := time_columns.zone_column(self.sheet)) is not None:
+        position = None if is_headed or offsets or any(names) else time_columns.zone_column(self.sheet)
+        if position is not None:
             names = [plain(text) for text in self.sheet.texts(position)]
+        if not any(names):
+            return offsets, None
         if len(set(names)) == 1 and (zones := zones_in(names[0])):
             return offsets, (
                 zones,

@@ -45,16 +45,18 @@ class Measure:
             return
         is_alike = math.isclose(said.scale, stated.scale)
         message = f"the column '{self.heading}' is in {said.text}, but the model says 'in {stated.text}'"
-        if said.dimension == stated.dimension and not is_alike:
+        dimensions = {said.dimension, stated.dimension}
+        # Over an hour, a kW is a kWh. And `(A)` or `/h` within a name may be no unit at all.
+        agrees = is_alike and (len(dimensions) == 1 or (step == 3600 and dimensions == {POWER, _ENERGY}))
+        if self.unit and not agrees:
             self._warn(
-                f"{message}; its numbers are converted", f"head it '... [{said.text}]' to confirm that"
+                f"{message}; its numbers are converted", f"to confirm that, end its heading in [{said.text}]"
             )
-        # Over an hour, a kW is a kWh.
-        elif said.dimension != stated.dimension and not (
-            is_alike and step == 3600 and {said.dimension, stated.dimension} == {POWER, _ENERGY}
-        ):
-            mend = f"write 'in {said.text}'; an energy divided by 'dt' is a power"
-            self._warn(f"{message}; its numbers are taken as {stated.text}, unchanged", mend)
+        elif not agrees and "W" in said.text:
+            mend = f"write 'in {said.text}'" + "; an energy divided by 'dt' is a power" * (
+                len(dimensions) > 1
+            )
+            self._warn(f"{message}; its numbers are not converted", mend)
 
     def adds_up(self, rule: str | None, numbers: Floats, step: int, period: int, *, is_marked: bool) -> bool:
         """Whether rows are summed into periods. Rows that are marked as intervals hold what flowed in them."""
@@ -81,7 +83,7 @@ class Measure:
 
 def measure_of(sheet: Sheet, position: int, name: str, call: t.Call, scope: Scope) -> Measure:
     """`name` is what the model calls the column. A unit within that name leaves the numbers plain for the model's."""
-    heading, stated = with_unit_word(sheet.headings[position]), _stated_unit(call, scope)
+    heading, (stated, is_direct) = with_unit_word(sheet.headings[position]), _stated_unit(call, scope)
     is_whole = folded(name) == folded(heading.text) != folded(heading.name)
     is_sure = bool(heading.unit) and (heading.is_bracketed or folded(heading.unit) not in folded(name))
     text = heading.unit or _unit_beside(sheet, position)
@@ -93,14 +95,26 @@ def measure_of(sheet: Sheet, position: int, name: str, call: t.Call, scope: Scop
             mend = f'{fault.diagnostics[0].mend}; to read plain numbers, ask for the column "{heading.text}"'
             raise GridError([evolve(fault.diagnostics[0], mend=mend)]) from None
         said = None
-    is_used = is_sure or (said and stated and said.dimension == stated.dimension)
+    # A lone W may also stand for west or winter.
+    is_clear = is_direct and not re.search(r"(?<!\bin)[ _-]w$", heading.text, re.IGNORECASE)
+    is_used = is_sure or (is_clear and said and stated and said.dimension == stated.dimension)
     return Measure(heading.text, said, stated, said if is_used else None, is_sure, call.span, scope)
 
 
-def _stated_unit(call: t.Call, scope: Scope) -> Unit | None:
+def _stated_unit(call: t.Call, scope: Scope) -> tuple[Unit | None, bool]:
+    """The unit that a definition's `in` gives the column's numbers, and whether the column is all that it defines."""
     definition = scope.model.names.definitions.get(scope.name)
     own = definition.value if isinstance(definition, t.Definition) else None
-    return parse_unit(own.unit.text, own.unit.span) if own and own.unit and own.value is call else None
+    if own is None or own.unit is None:
+        return None, False
+    # Bare factors, as in `0.8 * csv(...)`, leave the unit to the `in`.
+    node = own.value
+    while isinstance(node, t.Operation):
+        rest = [part for part in node.operands if not isinstance(part, t.Number) or part.unit]
+        if len(rest) != 1:
+            break
+        node = rest[0]
+    return parse_unit(own.unit.text, own.unit.span) if node is call else None, own.value is call
 
 
 def _unit_beside(sheet: Sheet, position: int) -> str:

@@ -89,9 +89,12 @@ def read_network(path: Path, named_at: Span | None) -> ImportedNetwork:
         mend = "name a MATPOWER case ('.m'), a pandapower network ('.json', '.xlsx') or a '.grid' file"
         raise error(named_at, f"cannot tell what kind of network '{path.name}' is", mend)
     if path.suffix.lower() != ".m":
+        from gridlang.readers.pandapower.excel import net_from_excel
         from gridlang.readers.pandapower.families import import_net
         from gridlang.readers.pandapower.net import net_from_json
 
+        if path.suffix.lower() == ".xlsx":
+            return import_net(net_from_excel(path, named_at))
         return import_net(net_from_json(read_source(path, named_at)))
     from gridlang.readers.matpower import read_matpower
 

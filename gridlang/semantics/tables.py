@@ -19,7 +19,7 @@ from gridlang.readers.sheet import MOST_ROWS, Rows, Sheet, find_sheet
 from gridlang.readers.stamps import IN_FILE_ORDER, DateHints
 from gridlang.readers.table import Cell, Table
 from gridlang.readers.text import is_encoding
-from gridlang.readers.time_columns import TimeColumns, find_time_columns
+from gridlang.readers.time_columns import TimeColumns, find_time_columns, with_serial_dates
 from gridlang.readers.timeline import TimeReader
 from gridlang.readers.zones import find_zone
 from gridlang.semantics.calls import bind
@@ -128,6 +128,7 @@ def _series(sheet: Sheet, name: str, given: _Arguments, call: t.Call) -> Data:
     needs_stamps = [option for option in _FOR_TIMESTAMPS if option in given.nodes]
     named = sheet.find(time_name, given.nodes["time"].span) if time_name else None
     has_times = time_name != "" and named != position
+    sheet = with_serial_dates(sheet, position, bool(needs_stamps or time_name)) if has_times else sheet
     times = find_time_columns(sheet, position, named, anywhere=bool(needs_stamps)) if has_times else None
     count, lines = given.scope.model.clock[0], sheet.body.lines
 
@@ -135,8 +136,9 @@ def _series(sheet: Sheet, name: str, given: _Arguments, call: t.Call) -> Data:
         cells = read_cells(sheet, position, rows, given.decimal)
         return _numbers(cells, name, lambda at: sheet.span(rows[at]))
 
+    doubt = ""
     if times is not None:
-        may_stand = not (times.is_evident or needs_stamps or time_name) and len(lines) % (count or 1) == 0
+        may_stand = not (times.is_evident or needs_stamps or time_name)
         try:
             values, extent = _over_time(sheet, times, position, numbers, measure, given, call)
             if may_stand and len(lines) == count != len(values):
@@ -147,8 +149,8 @@ def _series(sheet: Sheet, name: str, given: _Arguments, call: t.Call) -> Data:
             if not may_stand:
                 raise
             found = fault.diagnostics[0]
-            message = f"{found.message}; so the rows are taken as they stand"
-            given.warn(found.span or call.span, message, 'if that is meant, add time = ""')
+            doubt = f"; {found.message}, so the rows are taken as they stand"
+            given.warn(found.span or call.span, doubt[2:], 'if that is meant, add time = ""')
     for option in needs_stamps:
         sheet.require_decoded_header()
         mend = "give the table a column with times such as 2016-06-10 14:30"
@@ -160,7 +162,9 @@ def _series(sheet: Sheet, name: str, given: _Arguments, call: t.Call) -> Data:
         span = Span(sheet.body.source, sheet.empty_lines[0])
         raise error(span, f"this row is empty, so '{name}' may lack a value", "fill it in, or remove it")
     return measured_data(
-        values, measure.unit, f"the column '{name}' (lines {lines[0]} to {lines[-1]} of {given.file.text})"
+        values,
+        measure.unit,
+        f"the column '{name}' (lines {lines[0]} to {lines[-1]} of {given.file.text}{doubt})",
     )
 
 

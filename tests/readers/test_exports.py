@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import pytest
-from data_files import assert_refused, read_series
+from data_files import assert_refused, read_series, value_and_warnings
 
 from gridlang.diagnostics import GridError
 
@@ -160,7 +160,7 @@ def test_a_day_is_found_in_summer_and_at_both_clock_changes(tmp_path, name):
 @pytest.mark.parametrize("minutes", [60, 15])
 def test_end_stamps_in_either_convention_and_any_order(tmp_path, label, minutes):
     chance = random.Random(minutes)
-    for zone, day in ((zone, day) for zone in (BERLIN, LONDON, CHICAGO, SYDNEY) for day in CHANGES[zone]):
+    for zone, day in [(each, day) for each in (BERLIN, LONDON, CHICAGO, SYDNEY) for day in CHANGES[each]]:
         content, rows = export("time,x", f"{{{label}:{ISO}}},{{n}}", zone, day, minutes)
         header, *lines = content.splitlines()
         lines = chance.choice(
@@ -442,6 +442,8 @@ def test_energies_add_up_wherever_the_heading_has_their_unit(tmp_path, heading, 
         ("load_mw", "kW", "", 250, "converted"),
         ("usage kWh", "kW", "", 0.25, "is in kWh, but the model says 'in kW'"),
         ("load [kW]", "kW", ', resample = "sum"', 1, "is a power"),
+        ("Feeder W", "kW", "", 0.25, "not converted"),
+        ("Feeder (A) load", "kW", "", 0.25, None),
         ("soc_kwh", "kWh", "", 0.25, "look like levels"),
         ("load [kWh]", "kWh", ', resample = "mean"', 0.25, None),
         ("price_eur_mwh", "EUR/MWh", "", 0.25, None),
@@ -470,3 +472,33 @@ def test_energies_at_bare_stamps_add_up_with_a_warning_and_levels_are_asked_abou
 def test_a_unit_in_a_column_of_its_own(tmp_path):
     content = "Start,x,UNITS\n" + "".join(f"2024-07-14 00:{minute:02},1,kWh\n" for minute in (0, 15, 30, 45))
     assert read_series(tmp_path, content, '"x"', "1 periods of 1 h", "kWh") == ([4], [])
+
+
+def test_a_scaled_column_in_another_unit_is_named(tmp_path):
+    (tmp_path / "t.csv").write_text("load_mw\n2\n")
+    value, (warning,) = value_and_warnings(tmp_path, 'series x = 1000 * csv("t.csv", "load_mw") in kW')
+    assert value.numbers.item() == pytest.approx(2)
+    assert "is in MW" in warning
+
+
+@pytest.mark.parametrize("digits", [4, 10])
+def test_a_spreadsheet_s_day_numbers(tmp_path, digits):
+    content = "Hour Ending,x\n" + "".join(f"{45486 + n / 24:.{digits}f},{n}\n" for n in range(72))
+    assert first_value(tmp_path, content) == (25, [])
+
+
+def test_a_heading_s_zone_goes_before_a_column_of_zones(tmp_path):
+    content = hourly("time_utc,timezone,x", form=f"{ISO},{BERLIN}")
+    assert first_value(tmp_path, content, f', zone = "{BERLIN}"') == (22, [])
+
+
+def test_australia_s_market_reports(tmp_path):
+    header = "C,NEMP.WORLD,2024/08/01,12:00:00\nI,DISPATCH,PRICE,SETTLEMENTDATE,REGIONID,x"
+    content = hourly(header, form='D,DISPATCH,PRICE,"%Y/%m/%d %H:%M:%S",NSW1') + 'C,"END OF REPORT",75\n'
+    assert first_value(tmp_path, content, f', zone = "{SYDNEY}"') == (25, [])
+
+
+def test_long_steps_that_end_across_a_change(tmp_path):
+    content = "time,x\n" + "".join(f"2024-10-27 {hour:02}:00,{n}\n" for n, hour in enumerate((1, 3, 6)))
+    arguments = f'"x", zone = "{BERLIN}", stamps = "end"'
+    assert read_series(tmp_path, content, arguments, "3 periods of 3 h") == ([0, 1, 2], [])
