@@ -23,7 +23,7 @@ def setting_of(change: Change) -> dict[str, str]:
     if parameter.family is None:
         return {parameter.name: text}
     labels = (f'"{label}"' if isinstance(label, str) else str(label) for label in change.instances)
-    text = f"{'max' if change.rises else 'min'}({parameter.name}, {text})" if change.varies else text
+    text = f"{'max' if change.rises else 'min'}({parameter.name}, {text})" if change.is_uneven else text
     return {f"{parameter.family.name}[{', '.join(labels)}].{parameter.name}": text}
 
 

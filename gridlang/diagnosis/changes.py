@@ -25,13 +25,30 @@ _SLIGHT = 0.05
 
 @frozen(eq=False)
 class Breach:
-    """The elements of one group that a point breaks. It is worst at `position` of the limit `worst`."""
+    """The elements of one group that a point breaks. It is worst at `position` of the limit `worst`.
+
+    The values that a limit needs are read at `x`. Only those elements count that are also broken at `sparing`.
+    """
 
     parts: tuple[tuple[Grouped, Ints], ...]
     worst: Grouped
     position: int
     element: Element
     x: Floats
+    sparing: Floats
+
+    @property
+    def case_counts(self) -> tuple[int, int]:
+        """In how many scenarios and periods it is broken."""
+        cases = [np.unravel_index(positions, each.limit.frame.shape) for each, positions in self.parts]
+        scenarios, periods = (
+            len(np.unique(join([each[axis] for each in cases], np.int64))) for axis in (0, 1)
+        )
+        return scenarios, periods
+
+    @property
+    def is_shared(self) -> bool:
+        return len(self.instances) > 1 or self.case_counts != (1, 1)
 
     @property
     def instances(self) -> tuple[Label, ...]:
@@ -80,6 +97,15 @@ class Change:
         )
 
     @property
+    def is_uneven(self) -> bool:
+        """Whether the parameter has other values too where it is changed, some of which may be loose enough."""
+        if self.varies or self.parameter is None or (axis := self.breach.worst.limit.frame.instances) is None:
+            return self.varies
+        values = self.parameter.value.spread(self.breach.worst.limit.frame).constant[: len(axis)]
+        named = set(self.instances)
+        return len({value for label, value in zip(axis.labels, values, strict=True) if label in named}) > 1
+
+    @property
     def rises(self) -> bool:
         return self.exact > self.value
 
@@ -97,16 +123,21 @@ class Change:
         return f"{number:.10g} {self.unit.text}".strip()
 
 
-def breach_of(group: int, limits: Sequence[Grouped], found: Stretched, problem: Problem) -> Breach | None:
+def breach_of(
+    group: int, limits: Sequence[Grouped], found: Stretched, problem: Problem, sparing: Floats | None = None
+) -> Breach | None:
     x, (tags, duals) = found.point[: len(problem.columns)], found.outcome.duals
-    broken = [rows.tags[rows.violation(x, problem.columns.scale) > 1e-7] for rows in problem.constraints]
+    sparing, scale = x if sparing is None else sparing[: len(x)], problem.columns.scale
+    broken = [rows.tags[rows.violation(sparing, scale) > 1e-7] for rows in problem.constraints]
     broken_rows, parts, candidates = join(broken, np.int64), [], []
     for each in (each for each in limits if (each.groups == group).any()):
-        limit, excess = each.limit, each.excess(x)
-        subject = limit.subject.spread(limit.frame)
-        excess = (np.abs(excess) if limit.equality else excess) / subject.magnitude(problem.columns.scale)
-        is_broken = excess > 1e-7 if limit.rows is None else np.isin(each.tags, broken_rows)
-        if len(positions := np.flatnonzero(is_broken & (each.groups == group))):
+        limit, size = each.limit, each.limit.subject.spread(each.limit.frame).magnitude(scale)
+        excess = (np.abs(each.excess(x)) if limit.equality else each.excess(x)) / size
+        is_broken = (
+            each.excess(sparing) / size > 1e-7 if limit.rows is None else np.isin(each.tags, broken_rows)
+        )
+        positions = np.flatnonzero(is_broken & (each.groups == group))
+        if len(positions) and excess[positions].max() > 0:
             parts.append((each, positions))
             # Many elements may use all of a shared slack. The duals tell which of them needs it.
             near = positions[excess[positions] >= 0.98 * excess[positions].max()]
@@ -118,7 +149,8 @@ def breach_of(group: int, limits: Sequence[Grouped], found: Stretched, problem: 
     if not parts:
         return None
     _, position, worst = max(candidates, key=lambda candidate: candidate[0])
-    return Breach(tuple(parts), worst, position, problem.provenance.element(int(worst.tags[position])), x)
+    element = problem.provenance.element(int(worst.tags[position]))
+    return Breach(tuple(parts), worst, position, element, x, sparing)
 
 
 def changes_for(breach: Breach) -> Iterator[Change]:
@@ -138,6 +170,21 @@ def changes_for(breach: Breach) -> Iterator[Change]:
         yield Change(
             breach, None, limit.node.span, value / unit.scale, (value + by) / unit.scale, unit, varies
         )
+
+
+def joined(changes: Sequence[Change]) -> tuple[Change, ...]:
+    """One text, or one top-level param, can have one new value only: the furthest that any breach asks for."""
+    targets: dict[object, list[Change]] = {}
+    for change in changes:
+        parameter, node = change.parameter, change.breach.worst.limit.node
+        target = node if parameter is None else change if parameter.family else parameter.name
+        targets.setdefault(target, []).append(change)
+    found = []
+    for same in targets.values():
+        furthest = max(same, key=lambda change: abs(change.exact - change.value))
+        parts = tuple(part for change in same for part in change.breach.parts)
+        found.append(evolve(furthest, breach=evolve(furthest.breach, parts=parts)))
+    return tuple(found)
 
 
 def place_of(breach: Breach, parameter: Parameter) -> Span:

@@ -57,7 +57,7 @@ def elastic(
         _widen(builder, limit, np.ones(limit.frame.size, bool), compiled)
 
     cases = compiled.cases
-    by_period = len(problem.columns) > LARGE * cases.shape[0] or len(problem.columns) > 5 * LARGE
+    by_period = bool(found.caps) or len(problem.columns) > LARGE * min(cases.shape[0], 5)
     axes = Axes(cases.scenarios, cases.periods if by_period else None, tuple(order.tolist()))
     slack_tags = builder.tags(Origin("stretch", None, axes))
     row_tags = join([each.tags[mask] for each, mask in parts if each.limit.rows is not None], np.int64)
@@ -79,13 +79,19 @@ def elastic(
         stretched += [(rows.take(finite), each.groups[mask][finite])] if finite.any() else []
 
     places = [_places(problem, rows.tags, axes, np.searchsorted(order, groups)) for rows, groups in stretched]
-    used = np.unique(join(places, np.int64))
+    every = join(places, np.int64)
+    used, own = (every, np.arange(len(every))) if found.caps else np.unique(every, return_inverse=True)
+    slack_groups = order[used % max(len(order), 1)]
     needs_big_m = any(rows.when is not None for rows, _ in stretched)
-    slacks = builder.add_columns(slack_tags[used], 0, _ROOM / _LEAST_SIZE if needs_big_m else np.inf)
+    most = np.full(len(used), _ROOM / _LEAST_SIZE if needs_big_m else np.inf)
+    if found.caps:
+        most = np.array([found.caps[group] for group in slack_groups.tolist()])
+    slacks = builder.add_columns(slack_tags[used], 0, most)
     builder.constraints = firm
-    for (rows, _), place in zip(stretched, places, strict=True):
+    parts_of_own = np.split(own, np.cumsum([len(place) for place in places], dtype=np.int64))
+    for (rows, _), index in zip(stretched, parts_of_own, strict=False):
         size = np.maximum(np.abs(rows.body.constant), _LEAST_SIZE * builder.magnitude(rows.body))
-        room = Affine.of_columns(slacks[np.searchsorted(used, place)]) * size
+        room = Affine.of_columns(slacks[index]) * size
         builder.constraints.append(evolve(rows, body=rows.body - room))
     cost, shed = Affine.of_columns(slacks).total(), np.empty(0, np.int64)
     if shedding:
@@ -94,7 +100,7 @@ def elastic(
     if loss_price:
         cost = cost + _losses(problem, found.balances) * (loss_price * len(slacks) / max(len(order), 1))
     _prove_atom_bounds(builder)
-    return Elastic(builder.build(cost, problem.objective_tag), slacks, order[used % max(len(order), 1)], shed)
+    return Elastic(builder.build(cost, problem.objective_tag), slacks, slack_groups, shed)
 
 
 def _places(problem: Problem, tags: Ints, axes: Axes, positions: Ints | int) -> Ints:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 
 import numpy as np
 from attrs import frozen
@@ -35,7 +35,7 @@ class Catalogue:
     """`chosen` groups are limits that a user sets. The `others` are the devices' own equations and bounds.
 
     `implied` limits bound their columns only by what follows from other limits. `balances` are the tags of the
-    equations that add up power.
+    equations that add up power. With `caps`, each element stretches by itself, up to its group's cap.
     """
 
     limits: tuple[Grouped, ...]
@@ -43,6 +43,7 @@ class Catalogue:
     others: frozenset[int]
     implied: tuple[Limit, ...]
     balances: Ints
+    caps: Mapping[int, float] | None = None
 
 
 def catalogue(limits: Iterable[Limit], problem: Problem) -> Catalogue:
@@ -92,10 +93,10 @@ def _tags(limit: Limit, problem: Problem) -> Ints:
 def _groups(limit: Limit, reading: Reading, numbers: dict[Hashable, int]) -> Ints:
     width = limit.frame.shape[2]
     keys: list[Hashable] = [limit] * width
-    if reading.parameters and not limit.equality:
-        first = reading.parameters[0]
-        keys = [
-            (first.family, first.name, value) for value in first.value.spread(limit.frame).constant[:width]
-        ]
+    if reading.parameters:
+        # An equation shares its group with no other limit, since it may have to give either way.
+        first, own = reading.parameters[0], limit if limit.equality else None
+        values = first.value.spread(limit.frame).constant[:width]
+        keys = [(own, first.family, first.name, value) for value in values]
     by_instance = np.array([numbers.setdefault(key, len(numbers)) for key in keys])
     return np.broadcast_to(by_instance, limit.frame.shape).ravel()

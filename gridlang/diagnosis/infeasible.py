@@ -15,7 +15,7 @@ from attrs import evolve, frozen
 from gridlang.arrays import Floats
 from gridlang.diagnosis import wording
 from gridlang.diagnosis.applying import changed
-from gridlang.diagnosis.changes import Change, breach_of, changes_for
+from gridlang.diagnosis.changes import Breach, Change, breach_of, changes_for, joined
 from gridlang.diagnosis.elastic import LARGE
 from gridlang.diagnosis.groups import catalogue
 from gridlang.diagnosis.stretching import NOISE, Stretched, Stretcher
@@ -33,6 +33,7 @@ from gridlang.verification.check import Checker
 _MOST_REMEDIES = 4
 _MOST_HELD = 3
 _LOSS_PRICES = 0.5, 5.0, 50.0
+_CAP_ROOM = 1.001
 _MARGINS = 0.0, 0.02, 0.1, 0.3
 """Shares of a change that are added in turn, where the least one leaves the solver no room."""
 
@@ -113,14 +114,16 @@ class Diagnosis:
 
     def _remedy(self, found: Stretched) -> Remedy:
         groups = sorted(found.amounts, key=found.amounts.__getitem__, reverse=True)
-        each = (breach_of(group, self._catalogue.limits, found, self._compiled.problem) for group in groups)
-        breaches = tuple(breach for breach in each if breach)
+        breaches = self._breaches(groups, found)
         choices: Iterable[tuple[Change, ...]]
         if len(breaches) == 1:
             choices = ((change,) for change in changes_for(breaches[0]))
         else:
             firsts = tuple(c for breach in breaches for c in itertools.islice(changes_for(breach), 1))
-            choices = [firsts] if len(firsts) == len(breaches) > 0 else []
+            choices = []
+            if len(firsts) == len(breaches) > 0:
+                choices = [firsts := joined(firsts)]
+                breaches = tuple(change.breach for change in firsts)
         best = Remedy(breaches)
         for least in choices:
             tried = set()
@@ -136,6 +139,18 @@ class Diagnosis:
                 best = best if best.changes else Remedy(breaches, changes)
         return best
 
+    def _breaches(self, groups: list[int], found: Stretched) -> tuple[Breach, ...]:
+        """A group stretches as one, so elements that have no need of it join in. A second solve leaves them out."""
+        limits, problem = self._catalogue.limits, self._compiled.problem
+        wide = {group: breach for group in groups if (breach := breach_of(group, limits, found, problem))}
+        if self._run.stopped() or not any(breach.is_shared for breach in wide.values()):
+            return tuple(wide.values())
+        caps = {group: amount * _CAP_ROOM for group, amount in found.amounts.items()}
+        stretcher = evolve(self._stretcher, catalogue=evolve(self._catalogue, caps=caps))
+        if not stretcher.is_true(sparing := stretcher.solve(caps.keys(), share=0.15)):
+            return tuple(wide.values())
+        return tuple(breach_of(group, limits, found, problem, sparing.point) or wide[group] for group in wide)
+
     def _solves(self, changes: tuple[Change, ...]) -> bool | None:
         """Whether the changed model has a solution that passes the AC check. None if it refuses the values."""
         if self._run.stopped():
@@ -144,7 +159,8 @@ class Diagnosis:
             compiled = self._recompile(changed(self._sources, changes))
             problem, verify = compiled.problem, Checker(compiled)
             # A search over integers may not find again, in the time that is left, the point that is in hand.
-            if problem.columns.integer.any() and _is_solution(compiled, changes[0].breach.x):
+            in_hand = changes[0].breach.x, changes[0].breach.sparing
+            if problem.columns.integer.any() and any(_is_solution(compiled, x) for x in in_hand):
                 return True
             return solve_problem(problem, evolve(self._run.share(0.5), gap=1.0), verify).valid
         except GridError:

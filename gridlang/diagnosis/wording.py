@@ -98,7 +98,18 @@ def _advised(change: Change) -> str:
     else:
         move = "rise" if change.rises else "fall"
         what = f"{_quoted(change.place)} needs to {move} by {change.text(abs(change.needed))}"
-    return f"{what}{breach.element.when}{others}{located(change.place)}"
+    if not (parameter and parameter.family) and (owner := _owner(breach)):
+        what, others = f"{what} for {owner}", _others(breach.instances)
+    return f"{what}{_extent(breach)}{others}{located(change.place)}"
+
+
+def _extent(breach: Breach) -> str:
+    """In how many periods and scenarios a change is needed, and where most."""
+    scenarios, periods = breach.case_counts
+    counts = [
+        f"{count} {name}" for count, name in ((periods, "periods"), (scenarios, "scenarios")) if count > 1
+    ]
+    return f" in {' and '.join(counts)}, most{breach.element.when}" if counts else breach.element.when
 
 
 def _of_breach(breach: Breach) -> Conflict:

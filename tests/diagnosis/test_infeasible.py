@@ -113,8 +113,10 @@ def test_the_notes_give_the_conflict_and_each_remedy():
         "conflict: bus[18] has vmin = 0.93 pu; the same goes for 10 more (<string>:2)",
         "conflict: svc[33] has qmax = 100 kvar; the same goes for 1 more (<string>:3)",
     )
-    advice = "remedy 1: bus[18] needs vmin at or under 0.913 pu in period 1; the same goes for 20 more (<string>:5)"
-    assert solved(SAGGING).notes[-1] == advice
+    assert solved(SAGGING).notes[-1] == (
+        "remedy 1: bus[18] needs vmin at or under 0.913 pu in 2 periods, most in period 1;"
+        " the same goes for 20 more (<string>:5)"
+    )
 
 
 def test_a_saved_result_keeps_a_setting_that_solves(tmp_path):
