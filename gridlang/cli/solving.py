@@ -69,7 +69,13 @@ def solve(
 
 @click.command()
 @o.model
-@click.option("--vary", multiple=True, required=True, metavar="NAME=A,B,...", help="A param and its values.")
+@click.option(
+    "--vary",
+    multiple=True,
+    required=True,
+    metavar="NAME=A,B,...",
+    help="A param and its values, or a range A .. B by STEP.",
+)
 @o.settings
 @o.solving
 @o.as_json
@@ -81,15 +87,20 @@ def study(
     process.prepare_to_solve()
     import orjson
 
+    from gridlang.cli import varying
     from gridlang.cli.progress import progress_display
+    from gridlang.model import Model, read
     from gridlang.results.storage import csv_text
 
-    values = {
-        name: [each.strip() for each in text.split(",")] for name, text in o.pairs("--vary", vary).items()
-    }
-    with progress_display() as progress:
-        comparison = o.open_model(model, settings).study(values, progress=progress, **solving)
-    o.warn(warning for result in comparison.results for warning in result.warnings)
+    texts = o.pairs("--vary", vary)
+    with progress_display() as progress, varying.blaming_vary(texts):
+        sources = read(model, o.pairs("--set", settings))
+        values = {
+            name: varying.values_of(name, text, sources, solving["formulation"])
+            for name, text in texts.items()
+        }
+        comparison = Model(sources).study(values, progress=progress, **solving)
+    o.warn(varying.warning_of_vary(each, texts) for result in comparison.results for each in result.warnings)
     rows = comparison.rows
     if as_json:
         o.print_json(orjson.dumps({"format": 1, "rows": rows}))

@@ -111,6 +111,59 @@ def test_study_compares_the_values_of_a_param(run):
     )
 
 
+VARIED = """time 2 periods of 1 h
+param count: integer = 2
+param size = 1 kW
+param share = 100 %
+param name = "a"
+series shape = [1, 1]
+var x: kW in count * size * share * shape .. inf
+check count < 9 else "take fewer"
+minimize sum(x * dt) in kWh
+"""
+
+
+@pytest.mark.parametrize(
+    ("given", "cases"),
+    [
+        ("count=2..4", {"2": 4, "3": 6, "4": 8}),
+        ("count=1, 3 .. 2 * 4 by 4", {"1": 2, "3": 6, "7": 14}),
+        ("size=0 .. 0.4 MW by 200 kW", {"0 MW": 0, "0.2 MW": 800, "0.4 MW": 1600}),
+        ("share=-10 % .. 20 % by 10 %", {"-10 %": -0.4, "0 %": 0, "10 %": 0.4, "20 %": 0.8}),
+        ("shape=1..2,[3, 4]", {"1..2": 6, "[3, 4]": 14}),
+        ("name=a..b,../c", {"a..b": 4, "../c": 4}),
+    ],
+)
+def test_study_makes_a_case_of_each_value_of_a_range(run, given, cases):
+    Path("v.grid").write_text(VARIED)
+    code, out, err = run("study", "v.grid", "--vary", given, "--json")
+    found = {row[given.partition("=")[0]]: row["objective [kWh]"] for row in json.loads(out)["rows"]}
+    assert (code, err, found) == (0, "", pytest.approx(cases))
+
+
+@pytest.mark.parametrize(
+    ("given", "words"),
+    [
+        ("size=1 kW .. 3 kW", "--vary:1:6: error: this range needs a step"),
+        ("count=1, 5..2", "--vary:1:10: error: a range must rise"),
+        ("count=1..99999", "99,999 values"),
+        ("size=1 kW,2 h", "--vary:1:6: error: 'size' should be a power"),
+        ("size=1 kW,,2 kW", "--vary:1:6: error: cannot read"),
+        ("cont=1,2", "cannot vary 'cont'"),
+        ("count=8..9", "(in the case count = 9)"),
+    ],
+)
+def test_a_fault_in_vary_names_that_flag(run, given, words):
+    Path("v.grid").write_text(VARIED)
+    code, _, err = run("study", "v.grid", "--vary", given)
+    assert code == 2 and words in err and "--set" not in err
+
+
+def test_a_fault_in_set_beside_vary_names_set(run):
+    Path("v.grid").write_text(VARIED)
+    assert run("study", "v.grid", "--vary", "count=1..2", "--set", "size=2 h")[2].startswith("--set:1:6")
+
+
 @pytest.mark.parametrize("kind", ["lp", "mps"])
 def test_an_exported_file_solves_to_the_same_objective(run, kind):
     import gurobipy
