@@ -4,20 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from graphlib import TopologicalSorter
-from typing import TypeGuard
+from typing import TypeAlias, TypeGuard
 
 import numpy as np
 from attrs import evolve, frozen
 
-from gridlang.arrays import Floats
+from gridlang.arrays import Floats, Ints
 from gridlang.ir.affine import Affine
 from gridlang.semantics import expressions
 from gridlang.semantics.constraints import Limit
+from gridlang.semantics.parameters import for_instances, merge
 from gridlang.semantics.scope import Family, Scope
 from gridlang.semantics.values import Value
 from gridlang.syntax import tree as t
 
 _NO_AMOUNTS = ("bool", "binary", "text")
+
+Branches: TypeAlias = list[tuple[t.Expression, Ints | None]]
+"""A `let`'s value under each `if`, with the positions of the limit's instances that it is for. None is all."""
 
 
 @frozen(eq=False)
@@ -45,7 +49,7 @@ class Reading:
     """
 
     parameters: tuple[Parameter, ...]
-    lets: Mapping[str, t.Expression]
+    lets: Mapping[str, Branches]
     derived: bool
     chosen: bool
     """Whether it depends on a parameter that is a decision."""
@@ -55,7 +59,7 @@ def read(limit: Limit) -> Reading:
     """The parameters come in the order of the text, the nearest first."""
     scope = limit.scope
     found: dict[str, Parameter] = {}
-    lets: dict[str, t.Expression] = {}
+    lets: dict[str, Branches] = {}
     derived = chosen = False
     pending = [limit.node] if limit.node else []
     while pending:
@@ -67,8 +71,8 @@ def read(limit: Limit) -> Reading:
             if declared is None or not _is_amount(declared) or word.text in lets:
                 continue
             if declared.keyword == "let" and declared.value:
-                lets[word.text] = declared.value.value
-                pending.append(declared.value.value)
+                lets[word.text] = _branches(family, declared, scope)
+                pending += [node for node, _ in lets[word.text]]
             elif declared.keyword == "param" and isinstance(
                 value := expressions.evaluate(word, scope), Value
             ):
@@ -84,9 +88,9 @@ def bound_with(limit: Limit, reading: Reading, parameter: Parameter, amount: flo
     arguments: dict[str, object] = {parameter.name: Value.of(amount, parameter.value.dimension)}
     scope = evolve(limit.scope, arguments=arguments)
     changed = {parameter.name}
-    for name, node in reading.lets.items():
-        if changed & {word.text for word in _names(list(t.walk(node)))}:
-            arguments[name] = expressions.evaluate(node, scope)
+    for name, branches in reading.lets.items():
+        if changed & _used(branches):
+            arguments[name] = _evaluated(branches, scope)
             changed.add(name)
     bound, builder = expressions.number(limit.node, scope).spread(limit.frame), scope.model.builder
     if bound.columns.max(initial=-1) >= len(x):
@@ -106,14 +110,45 @@ def _declaration(word: t.Word, scope: Scope) -> tuple[Family | None, t.Statement
     is_global = not word.span.source.library and word.text in scope.model.names.definitions
     if family and word.text in family.device.members and (scope.members_first or not is_global):
         parts = family.device.members[word.text]
-        return family, parts[0].statement if len(parts) == 1 else None
+        return family, parts[0].statement if len(parts) == 1 or family.device.keyword_of(
+            word.text
+        ) == "let" else None
     return None, scope.model.names.definitions[word.text] if is_global else None
+
+
+def _branches(family: Family | None, declared: t.Definition, scope: Scope) -> Branches:
+    name = declared.name.text
+    if family is None or scope.instances is None or len(parts := family.device.members[name]) == 1:
+        return [(declared.value.value, None)] if declared.value else []
+    found: Branches = []
+    for part in parts:
+        own, statement = scope.model.members.scope(family, part, name), part.statement
+        if own and own.instances and isinstance(statement, t.Definition) and statement.value:
+            positions = np.flatnonzero(np.isin(scope.instances.index, own.instances.index))
+            found += [(statement.value.value, positions)] * bool(len(positions))
+    return found
+
+
+def _evaluated(branches: Branches, scope: Scope) -> object:
+    node, axis = branches[0][0], scope.axis
+    if len(branches) == 1 or axis is None:
+        return expressions.evaluate(node, scope)
+    pieces = [
+        (at, for_instances(expressions.number(each, scope), axis, each.span).pick(at, axis.take(at)))
+        for each, at in branches
+        if at is not None
+    ]
+    return merge(pieces, axis, node.span, scope)
+
+
+def _used(branches: Branches) -> set[str]:
+    return {word.text for node, _ in branches for word in _names(list(t.walk(node)))}
 
 
 def _is_amount(declared: t.Statement) -> TypeGuard[t.Definition]:
     return isinstance(declared, t.Definition) and not (declared.unit and declared.unit.text in _NO_AMOUNTS)
 
 
-def _in_order(lets: Mapping[str, t.Expression]) -> dict[str, t.Expression]:
-    needs = {name: {w.text for w in _names(list(t.walk(node)))} & lets.keys() for name, node in lets.items()}
+def _in_order(lets: Mapping[str, Branches]) -> dict[str, Branches]:
+    needs = {name: _used(branches) & lets.keys() for name, branches in lets.items()}
     return {name: lets[name] for name in TopologicalSorter(needs).static_order()}

@@ -89,3 +89,22 @@ minimize expect(sum(p))
         "most needs to be at or over 18 kW in 2 periods and 2 scenarios, most in period 3 in scenario high"
     )
     assert any(advice in note for note in gridlang.loads(text).solve(jobs=1).notes)
+
+
+def test_a_param_is_found_behind_a_let_with_branches():
+    text = """device Pump {
+  param power: kW = 5 kW
+  param twin: bool
+  if twin { let most = 2 * power } else { let most = power }
+  var p: kW
+  constraint p == 12 kW
+  constraint p <= most
+}
+Pump pump {
+  | name | twin  |
+  | 1    | true  |
+  | 2    | false |
+}
+minimize sum(pump.p)
+"""
+    assert {"pump[2, 1].power": "12 kW"} in remedies(text)[1]
