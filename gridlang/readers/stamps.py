@@ -114,6 +114,8 @@ def _in_one_year(days: Ints, year: int | None) -> Ints:
 
 def _numbered(sheet: Sheet, columns: TimeColumns, position: int, days: Ints, are_ends: bool) -> Clock:
     counts, name = _counts(sheet, position), name_of(sheet, position)
+    if name in ("time", "zeit") and counts.max() > 300 and (counts % 100 < 60).all() and counts.max() <= 2400:
+        return Clock(days, counts // 100 * HOUR + counts % 100 * 60, (), True)
     is_hours = bool(HOUR_NAME.fullmatch(name)) and "half" not in name
     length = HOUR if is_hours else _period_length(sheet, position, counts)
     for row in np.flatnonzero(counts * length > DAY + HOUR)[:1]:

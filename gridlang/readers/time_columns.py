@@ -11,7 +11,7 @@ from gridlang.diagnostics import Span
 from gridlang.readers.dates import COUNT, DAY, UNIX_TIME, Stamp, read_stamp
 from gridlang.readers.headings import plain, words
 from gridlang.readers.sheet import Sheet
-from gridlang.readers.zones import fixed, zones_in
+from gridlang.readers.zones import fixed, offset_at, zones_in
 
 
 def _pattern(text: str) -> re.Pattern[str]:
@@ -43,7 +43,7 @@ _STARTS = _pattern(
 )
 _ENDS = _pattern(
     r"\b(?:to|until|till?|bis|hasta|tot|he|fin|fine|fim|final|slutt?|koniec)\b|结束|截止"
-    r"|(?:\b|hour|interval|period|stunden)l?(?:end(?:ing|ed|s|e)?|eind[e]?)(?:\b|time|date|zeit|tijd|datum)"
+    r"|(?:\b|hour|time|date|intervall?|period(?:en)?|stunden|zeitraum)(?:end(?:ing|ed|s|e)?|eind[e]?)(?:\b|time|date|zeit|tijd|datum)"
 )
 _NOTED_MARK = _pattern(
     r"\b(?:hour|interval|period)[- ](ending|beginning)\b"
@@ -51,6 +51,9 @@ _NOTED_MARK = _pattern(
 )
 _AEMO = ("SETTLEMENTDATE", "INTERVAL_DATETIME")
 """Australia's market stamps the ends of intervals, in standard time."""
+_ELEXON = _pattern(r"sett(?:lement)? ?period sett(?:lement)? ?date")
+"""Great Britain's market counts half-hours from its own midnight."""
+_STANDARD_TIME = _pattern(r"\blst\b|standard time|winter ?(?:time|zeit)|normalzeit")
 _PVGIS = re.compile(r"\d{8}:\d{4}")
 """PVGIS stamps a moment within each hour, in UTC."""
 _SERIAL = re.compile(r"[3-6]\d{4}(?:[.,]\d+)?")
@@ -158,20 +161,28 @@ def other_end(sheet: Sheet, columns: TimeColumns, mark: str) -> int | None:
     return next((at for at in timed if _mark(sheet, at) not in (None, mark)), None)
 
 
-def zone_said(sheet: Sheet, columns: TimeColumns) -> tuple[tuple[tzinfo, ...], Said] | None:
+def zone_said(
+    sheet: Sheet, columns: TimeColumns, local: tzinfo | None, day: int
+) -> tuple[tuple[tzinfo, ...], Said] | None:
+    """What the zone of the stamps may be. `local` is the model's, and `day` the table's first."""
     headings = [sheet.headings[at] for at in columns.positions]
     for heading in headings:
         for text in (heading.text, f"({heading.unit})"):
             if zones := (fixed(10 * 3600),) if text in _AEMO else zones_in(text):
                 return zones, Said(sheet.header, text)
-    if is_sampled := _PVGIS.fullmatch(sheet.first(columns.main)):
-        return (fixed(0),), Said(sheet.span(0), is_sampled[0])
+        if local and _STANDARD_TIME.search(heading.text):
+            standard = min(offset_at(day + season * 91 * DAY, local) for season in range(4))
+            return (fixed(standard),), Said(sheet.header, heading.text)
+    if _ELEXON.fullmatch(" ".join(name_of(sheet, at) for at in columns.positions)):
+        return zones_in("Europe/London"), Said(sheet.header, headings[0].text)
+    if stamp := _PVGIS.fullmatch(sheet.first(columns.main)):
+        return (fixed(0),), Said(sheet.span(0), stamp[0])
     own = re.escape(sheet.headings[columns.main].name)
     lead_ins = [rf"\b{own}(?: in |: )"]
     if not any("local" in heading.text.lower() for heading in headings):
         lead_ins += [
             rf"\b(?:{_ZONE_NAME.pattern})\b\W*?(?=[-+(\w])",
-            r"\b(?:times|time ?stamps)(?: \w+){0,2} in ",
+            r"\b(?:times|time ?stamps)(?:(?: \w+){0,2} in| are) ",
         ]
     for lead_in in lead_ins:
         for note in _notes(sheet):

@@ -154,7 +154,7 @@ class TimeReader:
         sheet, walls = self.sheet, clock.walls
         if not clock.has_dates:
             return walls, None, False
-        noted = time_columns.zone_said(sheet, self.columns)
+        noted = time_columns.zone_said(sheet, self.columns, self.zone, int(clock.days[0]))
         offsets, said = self._row_zones(clock, is_headed=bool(noted and noted[1].span == sheet.header))
         if len(offsets) == len(walls):
             return walls - np.array(list(offsets.values())), None, True

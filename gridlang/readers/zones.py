@@ -41,7 +41,13 @@ _ALSO = {"cst": ("Asia/Shanghai",), "ist": ("Europe/Dublin", "Asia/Jerusalem"), 
 _ALL_YEAR = ("cet", "eet", "wet")
 """Names of standard time that exchanges use for summer time too."""
 _OFFSET = re.compile(
-    r"(?:utc|gmt|z|^|\()\s?([-+])\s?([01]?\d)(?::?([0-5]\d))?(?::00)?(?![\d.])", re.IGNORECASE
+    r"(?:utc|gmt|z|^|\()\s?([-+])\s?([01]?\d(?:\.\d\d?)?)(?::?([0-5]\d))?(?::00)?(?![\d.]| ?min)",
+    re.IGNORECASE,
+)
+_SPELLED_OUT = re.compile(
+    r"(?:(?:australian|central|eastern|western|mountain|pacific|atlantic|greenwich|british|european) )+"
+    r"(?:(?:standard|daylight|summer|prevailing|mean) )?time",
+    re.IGNORECASE,
 )
 _PLACE = re.compile(r"[A-Z][A-Za-z]+(?:/[A-Z][A-Za-z_+-]+\d*){1,2}")
 
@@ -65,7 +71,8 @@ def zones_in(text: str, *, offset_only: bool = False) -> tuple[tzinfo, ...]:
     if place := next(places, None):
         return (place,)
     if match := (_OFFSET.fullmatch if offset_only else _OFFSET.search)(text.strip()):
-        return (fixed(int(match[1] + "1") * (int(match[2]) * 3600 + int(match[3] or 0) * 60)),)
+        return (fixed(int(match[1] + "1") * (round(float(match[2]) * 3600) + int(match[3] or 0) * 60)),)
+    text = _SPELLED_OUT.sub(lambda name: f"({''.join(word[0] for word in words(name[0]))})", text)
     # Two letters are a zone only in brackets, as "et" is also a word.
     named = [word for word in words(text) if len(word) > 2 or f"({word})" in text.lower()]
     for word in () if offset_only else named:

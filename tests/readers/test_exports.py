@@ -110,7 +110,9 @@ SHAPES = {
         needs_zone=False,
         more=MDY,
     ),
-    "Elexon": shape("SettlementDate,SettlementPeriod,x", "{start:%F},{count},{n}", LONDON, 30),
+    "Elexon": shape(
+        "SettlementDate,SettlementPeriod,x", "{start:%F},{count},{n}", LONDON, 30, needs_zone=False
+    ),
     "Elexon, with the time of publishing": shape(
         "PublishTime,StartTime,x", "2025-01-01T00:00:00Z,{utc:%FT%T}Z,{n}", LONDON, 30
     ),
@@ -140,6 +142,7 @@ SHAPES = {
     "an inverter's portal": shape(
         "sep=;\nDatum und Uhrzeit;x\n[dd.MM.yyyy HH:mm];[W]", f"{{start:{GERMAN}}};{{n}}"
     ),
+    "a logger": shape("Date,Time,x", "{start:%F,%H%M},{n}", minutes=15),
     "Energinet": shape("HourUTC;HourDK;x", f"{{utc:{ISO}}};{{start:{ISO}}};{{n}}"),
 }
 
@@ -193,7 +196,17 @@ def first_value(folder, content, arguments="", day="2024-07-14"):
             "Intervallende",
             "Zeit (Ende)",
         ),
-        *("Date de fin", "Fecha fin", "Eindtijd", "Til", "To", "结束时间", "SETTLEMENTDATE"),
+        *(
+            "Date de fin",
+            "Fecha fin",
+            "Eindtijd",
+            "TIMEEND",
+            "Periodenende",
+            "Til",
+            "To",
+            "结束时间",
+            "SETTLEMENTDATE",
+        ),
         "All times are hour ending\ntime",
         "Timestamps mark the end of each interval\ntime",
     ],
@@ -249,6 +262,11 @@ def test_an_hour_ending_file_that_stops_within_a_day(tmp_path):
         ("Time GMT+01:00", BERLIN, 23, False),
         ("Time (UTC-5)", "UTC", 19, False),
         ("time [Asia/Tokyo]", "UTC", 33, False),
+        ("Time (UTC+5.5)", "+00:30", 29, False),
+        ("Time (Central European Time)", "+01:00", 24, False),
+        ("Time (Pacific Daylight Time)", "UTC", 17, False),
+        ("Local Standard Time", BERLIN, 23, False),
+        ("Time (-15 min)", BERLIN, 24, False),
         ("Time (ET)", "UTC", 20, False),
         ("Time (GMT/BST)", "UTC", 25, False),
         ("SETTLEMENTDATE", "UTC", 35, False),
@@ -258,6 +276,7 @@ def test_an_hour_ending_file_that_stops_within_a_day(tmp_path):
         ("Time (CET)", "UTC", 26, True),
         ("Time (EST)", NEW_YORK, 23, True),
         ("Time zone: UTC+01:00\ntime", BERLIN, 23, True),
+        ("Times are UTC\ntime", BERLIN, 22, True),
         ("Exported: 2024-08-01 10:00 UTC\ntime", BERLIN, 24, False),
     ],
 )
