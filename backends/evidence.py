@@ -81,6 +81,13 @@ def has_tiny_entries(program: Program, tiny: float = TINY) -> bool:
     )
 
 
+def overlooked_entries(program: Program) -> bool:
+    """Whether a row has an entry that solvers drop, though its column's stated range makes it count."""
+    ends = np.nan_to_num(np.abs([program.lower, program.upper]), posinf=0).max(axis=0)
+    weights = np.abs(program.rows.data)
+    return bool(((weights <= TINY) & (weights * ends[program.rows.indices] > 1e-4)).any())
+
+
 def largest_number(program: Program) -> float:
     limits = np.concatenate([program.lower, program.upper, program.row_lower, program.row_upper])
     cones = program.cones

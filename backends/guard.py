@@ -101,7 +101,8 @@ class _Trial:
         found = self._run(near)
         if found.x is not None and self._is_accurate(found):
             cheaper = evidence.overlooked_costs(program.cost, program.lower, program.upper, found.x)
-            return self._improved(found) if cheaper and found.status == "optimal" else found
+            doubtful = found.status == "optimal" and (cheaper or evidence.overlooked_entries(program))
+            return self._improved(found, cheaper=bool(cheaper)) if doubtful else found
         if found.status == "stopped":
             return found
         if found.status == "infeasible":
@@ -194,13 +195,14 @@ class _Trial:
             for other in others
         )
 
-    def _improved(self, found: Solution) -> Solution:
-        """Look again at costs under the solver's tolerance, in units in which they count."""
+    def _improved(self, found: Solution, *, cheaper: bool) -> Solution:
+        """Look again at costs or entries that the solver overlooks, in units in which they count."""
         program = self._program
         assert found.x is not None
         ends = np.where(program.cost > 0, program.lower, program.upper)
         ends = np.where(evidence.is_tiny(program.cost), ends, found.x)
-        scaled = rescaling.around(program, ends) if np.isfinite(ends).all() else rescaling.balanced(program)
+        is_known = cheaper and np.isfinite(ends).all()
+        scaled = rescaling.around(program, ends) if is_known else rescaling.balanced(program)
         other = self._rescaled(scaled)
         if other.status == "unbounded" and not evidence.has_tiny_entries(scaled.program):
             return other if far_limits.dropped(scaled.program, self._reach) is scaled.program else found

@@ -46,6 +46,10 @@ def binding(huge):
             huge / 2,
         ),
         "tiny entry that limits": (program([-1, 0], [(-INF, [1 / huge, 1], 1)], lower=0), -huge),
+        "tiny entry beside others": (
+            program([0, -1], [(-INF, [-1 / huge, 1], 1), (0, [1, 1], INF)], lower=0, upper=[huge, 9]),
+            -2,
+        ),
         "tiny cost": (program([-1 / huge, 1], [(0, [1, 1], INF)], lower=0, upper=[huge, 1]), -1),
     }
 
