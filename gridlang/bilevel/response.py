@@ -56,7 +56,7 @@ def respond(game: Game, run: Run) -> Outcome:
 def _best_for_leader(game: Game, own: Problem, point: Floats, proved: bool, run: Run) -> tuple[Outcome, str]:
     """Among the answers that are as good for the follower as `point`, and how far they were searched."""
     problem, remark = game.problem, "ties go to the leader"
-    verdict, plain = game.verify(point), Outcome()
+    verdict, plain = game.verify(point, problem), Outcome()
     if verdict.passed and game.suits_leader(point):
         plain = Outcome(point, problem.cost(point), None, verdict)
         if decided_by(problem, game.leader.columns)[problem.objective.columns].all():

@@ -28,6 +28,7 @@ _MOST_DELETIONS = 6
 @frozen(eq=False)
 class _Residuals:
     failed: Bools
+    point: Floats
 
     @property
     def passed(self) -> bool:
@@ -59,9 +60,7 @@ class Stretcher:
         form = elastic(self.compiled, self.catalogue, loose, shedding=shedding, loss_price=self.loss_price)
         gap = _INTEGER_GAP if form.problem.columns.integer.any() else 1e-3
         try:
-            outcome = solve_problem(
-                form.problem, evolve(self.run.share(share), gap=gap), lambda x: self._judged(form.problem, x)
-            )
+            outcome = solve_problem(form.problem, evolve(self.run.share(share), gap=gap), self._judged)
         except GridError:
             # Wider bounds can undo what made a term convex.
             outcome = Outcome(failure="error")
@@ -72,7 +71,7 @@ class Stretcher:
         """Near enough to take values from. Only a solve of the changed model confirms them."""
         if found.outcome.point is None:
             return False
-        return self.run.relaxed or self._judged(found.form.problem, found.point, _NEARLY_TRUE).passed
+        return self.run.relaxed or self._judged(found.point, found.form.problem, _NEARLY_TRUE).passed
 
     def fewest(self, found: Stretched) -> Stretched:
         """A deletion filter: hold one group after another, the least stretched first, while the rest will do."""
@@ -82,11 +81,11 @@ class Stretcher:
                 found = trial if self.is_true(trial) and trial.amounts else found
         return found
 
-    def _judged(self, problem: Problem, x: Floats, tolerance: float = _TRUE) -> _Residuals:
+    def _judged(self, x: Floats, problem: Problem, tolerance: float = _TRUE) -> _Residuals:
         """The AC check would hold the point to the very limits that are stretched, so the equations are the test."""
         failed = np.zeros(self.compiled.cases.shape[:2], bool)
         for rows in (rows for rows in problem.constraints if rows.relaxed):
             broken = rows.tags[rows.violation(x, np.maximum(problem.columns.scale, np.abs(x))) > tolerance]
             for case in np.unique(np.column_stack(problem.provenance.cases(broken)), axis=0):
                 failed[tuple(slice(None) if position < 0 else position for position in case)] = True
-        return _Residuals(failed)
+        return _Residuals(failed, x)

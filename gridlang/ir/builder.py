@@ -7,11 +7,12 @@ from collections.abc import Callable
 import numpy as np
 
 from gridlang.arrays import Array, Floats, Ints
+from gridlang.diagnostics import Span
 from gridlang.ir import functions
 from gridlang.ir.affine import Affine
 from gridlang.ir.folding import fold
 from gridlang.ir.problem import Atom, Columns, Constraint, Problem
-from gridlang.ir.provenance import Origin, Provenance
+from gridlang.ir.provenance import Mention, Origin, Provenance
 
 NO_PARAMETER = np.empty(0)
 _FIELDS = ("lower", "upper", "integer", "scale", "start", "tags")
@@ -24,6 +25,7 @@ class ProblemBuilder:
         self.constraints = list(problem.constraints) if problem else []
         self._origins = list(problem.provenance.origins) if problem else []
         self._starts = [int(start) for start in problem.provenance.starts] if problem else []
+        self._mentions = list(problem.provenance.mentions) if problem else []
         self._buffers: list[Array] = [
             getattr(problem.columns, name).copy() if problem else np.empty(0, kind)
             for name, kind in zip(_FIELDS, _TYPES, strict=True)
@@ -37,7 +39,14 @@ class ProblemBuilder:
 
     @property
     def provenance(self) -> Provenance:
-        return Provenance(tuple(self._origins), np.array(self._starts, np.int64))
+        return Provenance(tuple(self._origins), np.array(self._starts, np.int64), tuple(self._mentions))
+
+    def mention(self, affine: Affine, span: Span, *, in_device: bool) -> None:
+        defined = np.zeros(self._count, bool)
+        for atom in self.atoms:
+            defined[atom.columns] = True
+        if len(columns := affine.columns[defined[affine.columns]]):
+            self._mentions.append(Mention(span, columns, in_device))
 
     def tags(self, origin: Origin) -> Ints:
         """Register an origin, and return the tag of each of its elements."""

@@ -2,16 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 from attrs import evolve, frozen
 
-from gridlang.arrays import Array, Bools, Floats, Ints
+from gridlang.arrays import Array, Bools, Floats, Ints, add_at, join
 from gridlang.ir import functions
 from gridlang.ir.affine import Affine
 from gridlang.ir.provenance import Provenance
 
 TOLERANCE = 1e-6
 """How far a value may pass a limit and still count as within it, relative to its typical size."""
+FAR = 1e3
+"""Beyond this many times its typical size, a limit only stands for none."""
+_LEAST_SIZE = 1e-2
+"""Terms that are nearly zero hold only a solver's noise, so a row counts as this share of its typical size."""
+_ROUNDING = 1e-9
 
 
 @frozen(eq=False)
@@ -83,9 +90,31 @@ class Constraint:
 
     def violation(self, x: Floats, scale: Floats) -> Floats:
         """By how much each row is broken, relative to its typical size."""
-        value = np.nan_to_num(self.body.at(x), nan=np.inf)
-        broken = (np.abs(value) if self.equality else np.maximum(value, 0)) / self.body.magnitude(scale)
-        return broken if self.when is None else np.where(self.when.at(x) > 0.5, broken, 0)
+        return self._excess(self.body.at(x), x) / self.body.magnitude(scale)
+
+    def miss(self, x: Floats, integer: Bools, least: Floats) -> Floats:
+        """By how much each row is broken, relative to its own terms at `x`. See `Problem.least_sizes`.
+
+        Beside continuous terms, those of integers join the constant, so that a big-M adds nothing to the size.
+        """
+        body, count = self.body, len(self.body)
+        terms, whole = body.weights * x[body.columns], integer[body.columns]
+        value, fixed = add_at(body.rows, terms, count) + body.constant, body.constant
+        floor = add_at(body.rows, np.abs(body.weights) * least[body.columns], count)
+        if whole.any():
+            whole &= ~body.all_terms(whole)[body.rows]
+            fixed = fixed + add_at(body.rows, terms * whole, count)
+            floor += _ROUNDING * add_at(body.rows, np.abs(terms) * whole, count)
+            terms = terms * ~whole
+        # The larger of the row's two sides.
+        size = (add_at(body.rows, np.abs(terms), count) + np.abs(fixed) + np.abs(value)) / 2
+        size = np.maximum(np.where(np.isfinite(size), size, 0), np.maximum(floor, 1e-100))
+        with np.errstate(over="ignore"):
+            return np.asarray(self._excess(value, x) / size)
+
+    def _excess(self, value: Floats, x: Floats) -> Floats:
+        excess = np.where(np.isnan(value), np.inf, np.abs(value) if self.equality else np.maximum(value, 0))
+        return excess if self.when is None else np.where(self.when.at(x) > 0.5, excess, 0)
 
 
 @frozen(eq=False)
@@ -107,6 +136,24 @@ class Problem:
                 u = atom.inputs(x, self.columns.scale)
                 x[atom.columns] = functions.value(atom.function, u, atom.parameter)
         return x
+
+    def least_sizes(self, x: Floats) -> Floats:
+        """Under what size each column counts as zero. A scale that is too large cannot raise that past `x`."""
+        largest = np.abs(x[np.isfinite(x)]).max(initial=1)
+        return np.where(self.columns.integer, 0, _LEAST_SIZE * np.minimum(self.columns.scale, largest))
+
+    @property
+    def variables(self) -> Bools:
+        """The columns that no atom defines."""
+        free = np.ones(len(self.columns), bool)
+        free[join([atom.columns for atom in self.atoms], np.int64)] = False
+        return free
+
+    def with_scale(self, scale: Floats) -> Problem:
+        """With these typical sizes of the variables, and those of the atoms that follow from them."""
+        scale = scale.copy()
+        scale_atoms(self.atoms, scale)
+        return evolve(self, columns=evolve(self.columns, scale=scale))
 
     def cost(self, x: Floats) -> float:
         return float(self.objective.at(x)[0])
@@ -141,3 +188,9 @@ class Problem:
         lower, upper = self.columns.lower.copy(), self.columns.upper.copy()
         lower[columns] = upper[columns] = values
         return evolve(self, columns=evolve(self.columns, lower=lower, upper=upper))
+
+
+def scale_atoms(atoms: Iterable[Atom], scale: Floats) -> None:
+    for atom in atoms:
+        sizes = atom.by_argument(atom.arguments.magnitude(scale))
+        scale[atom.columns] = functions.magnitude(atom.function, sizes, atom.parameter)

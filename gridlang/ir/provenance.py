@@ -11,7 +11,7 @@ import math
 import numpy as np
 from attrs import frozen
 
-from gridlang.arrays import Ints, Label
+from gridlang.arrays import Bools, Ints, Label
 from gridlang.diagnostics import Diagnostic, Span, at_user_line
 
 
@@ -74,12 +74,27 @@ class Element:
 
 
 @frozen(eq=False)
+class Mention:
+    """A place where the user's text names a member, and the columns of atoms that the member is made of."""
+
+    span: Span
+    columns: Ints
+    in_device: bool
+
+
+@frozen(eq=False)
 class Provenance:
     origins: tuple[Origin, ...]
     starts: Ints
+    mentions: tuple[Mention, ...] = ()
 
     def origin_index(self, tags: Ints) -> Ints:
         return np.asarray(np.searchsorted(self.starts, tags, side="right") - 1)
+
+    def by_user(self, tags: Ints) -> Bools:
+        """Which tags come from the user's own text, and from neither the library nor a formulation."""
+        own = [bool(o.span and not o.span.source.library and not o.physics) for o in self.origins]
+        return np.asarray(np.array(own, bool)[self.origin_index(tags)])
 
     def element(self, tag: int) -> Element:
         index = int(self.origin_index(np.array([tag]))[0])

@@ -22,6 +22,7 @@ class _Unchecked:
     """One scenario cannot be checked apart from the rest. The whole solution is, afterwards."""
 
     failed: Bools
+    point: Floats
     passed: bool = True
 
 
@@ -88,4 +89,4 @@ def _search_one(problem: Problem, cost: Affine, level: Level, index: int, run: R
 
 
 def _solve_unchecked(problem: Problem, run: Run, start: Floats | None) -> Outcome:
-    return solve_problem(problem, run, lambda _: _Unchecked(np.zeros((1, 1), bool)), start)
+    return solve_problem(problem, run, lambda x, _: _Unchecked(np.zeros((1, 1), bool), x), start)

@@ -7,6 +7,7 @@ from attrs import evolve
 
 from gridlang.arrays import Bools, Floats, Ints
 from gridlang.backend import Solution
+from gridlang.ir.problem import TOLERANCE
 from gridlang.ir.program import Program
 from gridlang.methods.continuous import solve_continuous
 from gridlang.methods.engine import Engine, solve_program
@@ -19,6 +20,7 @@ SEARCH_SHARE = 0.85
 """Of a time limit. The rest is kept for making the best point exact."""
 _MOST_INTEGER_ROUNDS = 4
 _MARGIN = 1.3
+_EXACT = 1e-5
 
 
 def outcome_of(lowered: Lowered, found: Solution, verify: Verifier) -> Outcome:
@@ -27,8 +29,13 @@ def outcome_of(lowered: Lowered, found: Solution, verify: Verifier) -> Outcome:
         return Outcome(
             bound=bound, failure=found.status, notes=(found.message,) if found.status == "error" else ()
         )
-    point = lowered.point(found.x)
-    return Outcome(point, lowered.problem.cost(point), bound, verify(point), lowered.duals(found))
+    problem, claimed = lowered.problem, lowered.point(found.x)
+    verdict = verify(claimed, problem)
+    costs = problem.cost(claimed), problem.cost(verdict.point)
+    # A cost of zero has no relative gap, so there the power flow's rounding must not replace it.
+    moved = problem.objective.with_terms((claimed != verdict.point)[problem.objective.columns])
+    is_zero = max(map(abs, costs)) <= TOLERANCE * np.abs(moved.weights) @ problem.columns.scale[moved.columns]
+    return Outcome(verdict.point, costs[not is_zero], bound, verdict, lowered.duals(found))
 
 
 def inexact_note(count: int, points: int, repaired: bool) -> str:
@@ -67,14 +74,18 @@ class Convex:
     def _checked(self, found: Solution) -> tuple[Outcome, bool]:
         """The outcome, repaired if need be, and whether the relaxation was too far off to have chosen well."""
         relaxed = outcome_of(self._lowered, found, self._verify)
-        if relaxed.verdict is None or relaxed.valid or self._run.relaxed or not self._lowered.weakened:
+        if found.x is None or relaxed.verdict is None or self._run.relaxed or not self._lowered.weakened:
             return relaxed, False
-        assert found.x is not None
+        # A point can be true and yet cost more than the relaxation made of it.
+        promised = self._lowered.program.value(found.x) * self._lowered.cost_scale
+        if relaxed.valid and relative_gap(relaxed.cost, promised) <= max(self._run.gap, _EXACT):
+            return relaxed, False
         self._run.ledger.methods["repair"] = None
         self._repair = self._repair or Repair(self._lowered, evolve(self._run, finishing=True))
-        self._inexact = relaxed.verdict.failed
+        self._inexact = relaxed.verdict.failed | relaxed.valid
         repaired = self._repaired(self._repair, found, relaxed)
-        return repaired, not repaired.valid or relative_gap(repaired.cost, relaxed.cost) > self._run.gap
+        repaired = repaired.or_better(relaxed) if relaxed.valid else repaired
+        return repaired, not repaired.valid or relative_gap(repaired.cost, promised) > self._run.gap
 
     def _repaired(self, repair: Repair, found: Solution, relaxed: Outcome) -> Outcome:
         """Blocks that fail are repaired, and then any that fail only afterwards."""

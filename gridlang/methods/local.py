@@ -29,7 +29,7 @@ def solve_locally(problem: Problem, run: Run, verify: Verifier, start: Floats | 
     relaxed = relaxation_of(problem, run.share(0.3)) if run.wants_bound else Outcome()
     if relaxed.failure == "infeasible":
         return relaxed
-    lowered = lower(problem, NONLINEAR)
+    lowered = lower(problem, NONLINEAR, "cap")
     program, run = lowered.program, run.scaled(lowered.cost_scale)
     if start is not None:
         given = lowered.start(start)
@@ -38,6 +38,8 @@ def solve_locally(problem: Problem, run: Run, verify: Verifier, start: Floats | 
     outcome = outcome_of(lowered, found, verify)
     if found.x is None and found.message:
         outcome = outcome.noting(found.message)
+    if len(lowered.assumed):
+        outcome = evolve(outcome, bound=None, failure=outcome.failure.replace("infeasible", "stopped"))
     return outcome.or_better(relaxed)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from attrs import evolve, field, frozen
 
 from gridlang.arrays import Bools, Floats, Ints
+from gridlang.ir.problem import Problem
 from gridlang.methods.run import relative_gap
 
 
@@ -21,8 +22,13 @@ class Verdict(Protocol):
     def failed(self) -> Bools:
         """By scenario and period."""
 
+    @property
+    def point(self) -> Floats:
+        """The point that was judged. Once passed, it holds the true values of what the check has computed."""
 
-Verifier: TypeAlias = Callable[[Floats], Verdict]
+
+Verifier: TypeAlias = Callable[[Floats, Problem], Verdict]
+"""Judges a complete point. The problem that it solves tells which lazy rows are in force."""
 
 
 @frozen(eq=False)

@@ -26,6 +26,8 @@ class Lowered:
     cost_scale: float
     row_slopes: Floats
     cone_slopes: Floats
+    assumed: Affine
+    """Functions of the IR's columns that the program holds at or under zero, although the problem does not."""
 
     def point(self, x: Floats, *, rounded: bool = True) -> Floats:
         """The complete point of the IR for a solver's `x`, with its noise at bounds and integers removed."""
@@ -108,7 +110,9 @@ def assemble(work: Workspace, objective: Affine, weakened: bool) -> Lowered:
     cost = add_at(linear.columns, linear.weights, len(order))
     squared = position[join([index for index, _ in work.squares], np.int64)]
     quadratic = add_at(squared, join([weights for _, weights in work.squares]), len(order)) * scale**2
-    cost_scale = _cost_scale(np.abs(cost) + quadratic)
+    sizes = np.abs(cost) + quadratic
+    paid = np.flatnonzero(sizes)
+    cost_scale = _cost_scale(sizes[paid], work.builder.provenance.by_user(columns.tags[order[paid]]))
 
     program = Program(
         cost=cost / cost_scale,
@@ -125,10 +129,14 @@ def assemble(work: Workspace, objective: Affine, weakened: bool) -> Lowered:
         row_tags=join([rows.tags for rows, _ in work.rows], np.int64),
         cones=evolve(cones, matrix=entries.matrix(len(order)), constant=entries.constant),
         terms=tuple(_smooth_term(atom, position, scale) for atom in smooth),
+        exclusive=position[np.vstack([np.empty((0, 2), np.int64), *work.exclusive])],
     )
     row_slopes = join([rows.slopes for rows, _ in work.rows]) * row_gain
     cone_slopes = join([cone.slopes for cone in work.cones]) * cone_gain[cones.starts]
-    return Lowered(work.problem, program, weakened, order, scale, cost_scale, row_slopes, cone_slopes)
+    assumed = Affine.stack(work.assumed)
+    return Lowered(
+        work.problem, program, weakened, order, scale, cost_scale, row_slopes, cone_slopes, assumed
+    )
 
 
 def _renumbered(affine: Affine, position: Ints, scale: Floats) -> Affine:
@@ -154,10 +162,15 @@ def _cone_gains(entries: Affine, cones: Cones) -> Floats:
     return np.asarray(1 / divisors)
 
 
-def _cost_scale(sizes: Floats) -> float:
-    """Between the largest and the middle coefficient, so that a steep penalty does not drown the rest."""
-    used = sizes[sizes > 1e-9 * sizes.max(initial=0)]
-    return float(np.sqrt(used.max() * np.median(used))) if len(used) else 1.0
+def _cost_scale(sizes: Floats, users: Bools) -> float:
+    """Between the largest and the middle coefficient, so that a steep penalty does not drown the rest.
+
+    The size of a user's own variable is only a guess, so its cost stays well over a solver's tolerance.
+    """
+    if not len(sizes):
+        return 1.0
+    middle = np.sqrt(sizes.max() * np.median(sizes[sizes > 1e-9 * sizes.max()]))
+    return float(np.clip(1e4 * sizes[users].min(initial=np.inf), 1e-9 * sizes.max(), middle))
 
 
 def _smooth_term(atom: Atom, position: Ints, scale: Floats) -> SmoothTerm:

@@ -5,13 +5,15 @@ import numpy as np
 from gridlang.arrays import Floats, add_at
 from gridlang.ir import functions
 from gridlang.ir.affine import Affine
-from gridlang.ir.problem import Problem
+from gridlang.ir.problem import FAR, TOLERANCE, Problem
 
 _MOST_ROUNDS = 200
+_HUGE = 1e8
+"""In typical sizes. In a sum, such a bound would round the other terms away."""
 
 
 def propagate_bounds(problem: Problem) -> tuple[Floats, Floats]:
-    """Repeat interval arithmetic on every row and atom while it keeps making bounds finite."""
+    """Repeat interval arithmetic on every row and atom while it keeps making bounds finite, or much narrower."""
     firm = [c for c in problem.constraints if c.when is None and not c.lazy]
     bodies = [c.body for c in firm] + [-c.body for c in firm if c.equality]
     for atom in problem.atoms:
@@ -20,9 +22,12 @@ def propagate_bounds(problem: Problem) -> tuple[Floats, Floats]:
             bodies += [atom.arguments - values] + [-atom.arguments - values] * (atom.function != "max")
     rows = Affine.stack(bodies).merged()
 
-    lower, upper = problem.columns.lower.copy(), problem.columns.upper.copy()
+    columns = problem.columns
+    huge, near = _HUGE * columns.scale, FAR * columns.scale
+    lower = np.where(columns.lower < -huge, -np.inf, columns.lower)
+    upper = np.where(columns.upper > huge, np.inf, columns.upper)
     for _ in range(_MOST_ROUNDS):
-        known = np.isfinite(lower).sum() + np.isfinite(upper).sum()
+        before = np.maximum(np.array([-lower, upper]), near)
         tighten(rows, lower, upper)
         for atom in problem.atoms:
             low, high = map(atom.by_argument, atom.arguments.interval(lower, upper))
@@ -30,9 +35,10 @@ def propagate_bounds(problem: Problem) -> tuple[Floats, Floats]:
                 least, most = functions.interval(atom.function, low, high, atom.parameter)
             lower[atom.columns] = np.maximum(lower[atom.columns], least)
             upper[atom.columns] = np.minimum(upper[atom.columns], most)
-        if np.isfinite(lower).sum() + np.isfinite(upper).sum() == known:
+        crossed = lower > upper + TOLERANCE * columns.scale
+        if crossed.any() or not (np.maximum(np.array([-lower, upper]), near) < before / 2).any():
             break
-    return lower, upper
+    return np.maximum(lower, columns.lower), np.minimum(upper, columns.upper)
 
 
 def tighten(rows: Affine, lower: Floats, upper: Floats) -> None:

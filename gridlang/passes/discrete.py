@@ -7,8 +7,8 @@ import numpy as np
 from gridlang.arrays import Bools, Floats, Ints, ranges
 from gridlang.ir import functions
 from gridlang.ir.affine import Affine
-from gridlang.ir.problem import Atom
-from gridlang.passes.logic import switched_copy
+from gridlang.ir.problem import FAR, Atom
+from gridlang.passes.logic import big_m, switched_copy
 from gridlang.passes.workspace import Rows, Workspace
 
 MOST_VALUES = 256
@@ -109,6 +109,13 @@ class Discrete:
     def _in_bits(self, columns: Ints) -> Affine:
         """Each integer column as its least value plus a binary number. A binary stands for itself."""
         low, span = self._limits
+        if self._work.far == "cap" and len(far := np.unique(columns[span[columns] > 2 * FAR])):
+            least = np.clip(-FAR, low[far], low[far] + span[far] - 2 * FAR)
+            low[far], span[far] = least, 2 * FAR
+            self._work.assumed += [
+                Affine.of_columns(far) - (least + 2 * FAR),
+                -Affine.of_columns(far) + least,
+            ]
         wide = (low != 0) | (span > 1)
         digits = np.ceil(np.log2(span + 1))
         new = np.unique(columns[wide[columns] & (self._first_bit[columns] < 0)])
@@ -148,9 +155,9 @@ class Discrete:
         low, high = (work.finite(side, u, tags, "this comparison or 'abs'") for side in work.proved_range(u))
         rising = Affine.of_columns(work.builder.add_columns(tags, 0, 1, integer=True))
         y = Affine.of_columns(atom.columns)
-        for part, most in ((y + u, rising * (2 * high)), (y - u, (rising - 1) * (2 * low))):
-            work.add(Rows.helping(-part, tags))
-            work.add(Rows.helping(part - most, tags))
+        for side, most, on in ((u, high, rising), (-u, -low, -rising + 1)):
+            work.add(Rows.helping(-y - side, tags))
+            work.add(Rows.helping(y + side - big_m(work, side, most, on, tags) * 2, tags))
 
     def _new_binaries(self, columns: Ints, counts: Floats, firsts: Ints) -> tuple[Affine, Ints, Ints]:
         owner, offset = _enumerate(counts)

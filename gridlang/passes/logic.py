@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from gridlang.arrays import Floats, Ints
+from gridlang.arrays import Floats, Ints, add_at
 from gridlang.ir.affine import Affine
-from gridlang.ir.problem import Atom, Constraint
+from gridlang.ir.problem import FAR, Atom, Constraint
 from gridlang.passes.rows import add_equalities, add_inequalities, without_roots
 from gridlang.passes.workspace import Rows, Workspace
 
@@ -43,7 +43,9 @@ def add_conditional(work: Workspace, constraint: Constraint, when: Affine) -> No
 def add_implication(work: Workspace, body: Affine, when: Affine, tags: Ints, purpose: str) -> None:
     """`body <= M * (1 - when)`, where `M` is the most that `body` can be."""
     most = np.maximum(work.finite(work.proved_range(body)[1], body, tags, purpose), 0)
-    add_inequalities(work, Rows((body + (when - 1) * most).merged(), tags, np.ones(len(tags))))
+    add_inequalities(
+        work, Rows((body - big_m(work, body, most, -when + 1, tags)).merged(), tags, np.ones(len(tags)))
+    )
 
 
 def switched_copy(work: Workspace, like: Affine, on: Affine, tags: Ints, purpose: str) -> Affine:
@@ -53,9 +55,54 @@ def switched_copy(work: Workspace, like: Affine, on: Affine, tags: Ints, purpose
         tags, np.where(low < 0, -np.inf, 0), np.where(high > 0, np.inf, 0), scale=work.builder.magnitude(like)
     )
     copy = Affine.of_columns(columns)
-    work.add(Rows.helping(copy - on * high, tags).take(high != 0))
-    work.add(Rows.helping(on * low - copy, tags).take(low != 0))
+    work.add(Rows.helping(copy - big_m(work, like, high, on, tags), tags).take(high != 0))
+    work.add(Rows.helping(-copy - big_m(work, -like, -low, on, tags), tags).take(low != 0))
     return copy
+
+
+def big_m(work: Workspace, limited: Affine, most: Floats, on: Affine, tags: Ints) -> Affine:
+    """`most * on`: room for `limited`, which is at most `most`, where the 0-1 function `on` is 1."""
+    size = work.builder.magnitude(limited)
+    far = (most > FAR * size) & (work.far != "keep")
+    if not far.any():
+        return on * most
+    if work.far == "cap":
+        work.assumed.append((limited - FAR * size).take(far))
+        return on * np.where(far, FAR * size, most)
+    room = work.builder.add_columns(tags[far], 0, most[far], scale=size[far])
+    off = work.builder.add_columns(tags[far], 0, 1)
+    work.add(Rows.helping(Affine.of_columns(off) + on.take(far) - 1, tags[far]), equality=True)
+    work.exclusive.append(np.column_stack([room, off]))
+    return on * np.where(far, 0, most) + Affine.of_columns(room).scatter(np.flatnonzero(far), len(far))
+
+
+def without_far_binaries(work: Workspace, rows: Rows) -> Rows:
+    """A big-M that the user wrote, as in `x <= 1e9 * b`, is treated as one of ours."""
+    body, columns = rows.body, work.builder.columns
+    binary = (
+        columns.integer[body.columns]
+        & (columns.lower[body.columns] == 0)
+        & (columns.upper[body.columns] == 1)
+    )
+    if work.far == "keep" or not binary.any():
+        return rows
+    largest = np.zeros(len(body))
+    np.maximum.at(largest, body.rows, np.abs(body.weights) * binary)
+    switch = binary & (np.abs(body.weights) == largest[body.rows])
+    lone = (add_at(body.rows, switch, len(body)) == 1) & (body.term_counts() > 1)
+    rises = add_at(body.rows, switch & (body.weights > 0), len(body)) > 0
+    tight = body.with_terms(~switch) + largest * rises
+    far = lone & (largest > FAR * work.builder.magnitude(tight)) & work.problem.provenance.by_user(rows.tags)
+    if not far.any():
+        return rows
+    on = (
+        body.with_terms(switch).with_constant(largest * -1.0 * rises) * (-1 / np.maximum(largest, 1e-300))
+    ).take(far)
+    tight = tight.take(far)
+    most = np.clip(work.proved_range(tight)[1], 0, largest[far])
+    room = big_m(work, tight, most, on, rows.tags[far])
+    add_inequalities(work, Rows((tight - room).merged(), rows.tags[far], rows.slopes[far]))
+    return rows.take(~far)
 
 
 def _values_around_zero(work: Workspace, u: Affine) -> tuple[Floats, Floats]:

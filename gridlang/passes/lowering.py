@@ -10,11 +10,11 @@ from gridlang.ir.problem import Atom, Constraint, Problem
 from gridlang.passes.assembly import Lowered, assemble
 from gridlang.passes.discrete import MOST_VALUES, Discrete
 from gridlang.passes.epigraphs import add_epigraph, curvature, take_squares_into_objective
-from gridlang.passes.logic import add_conditional, add_distance_limit, add_step
+from gridlang.passes.logic import add_conditional, add_distance_limit, add_step, without_far_binaries
 from gridlang.passes.relaxation import add_relaxation
 from gridlang.passes.rows import add_equalities, add_inequalities
 from gridlang.passes.smoothing import add_smoothed, keep_smooth
-from gridlang.passes.workspace import NotConvexError, Rows, Workspace
+from gridlang.passes.workspace import FarBigM, NotConvexError, Rows, Workspace
 
 CONIC = Capabilities(integers=True, cones=True, quadratic=True)
 NONLINEAR = Capabilities(nonlinear=True, quadratic=True)
@@ -22,16 +22,18 @@ NONLINEAR = Capabilities(nonlinear=True, quadratic=True)
 _USE_IPOPT = "use '--backend ipopt', which finds a local optimum"
 
 
-def lower(problem: Problem, capabilities: Capabilities) -> Lowered:
-    return assemble(*rewrite(problem, capabilities))
+def lower(problem: Problem, capabilities: Capabilities, far: FarBigM = "keep") -> Lowered:
+    return assemble(*rewrite(problem, capabilities, far))
 
 
-def rewrite(problem: Problem, capabilities: Capabilities) -> tuple[Workspace, Affine, bool]:
+def rewrite(
+    problem: Problem, capabilities: Capabilities, far: FarBigM = "keep"
+) -> tuple[Workspace, Affine, bool]:
     """The rows and cones, the objective, and whether they only relax the problem.
 
     Lazy constraints are left out, and so is every atom that no row or objective leads to.
     """
-    work = Workspace(problem, capabilities)
+    work = Workspace(problem, capabilities, far)
     discrete = Discrete(work)
     weakened = [_add_constraint(work, discrete, c) for c in problem.constraints if not c.lazy]
 
@@ -58,7 +60,10 @@ def _add_constraint(work: Workspace, discrete: Discrete, constraint: Constraint)
     rows = Rows(constraint.body.merged(), constraint.tags, np.ones(len(constraint.tags)))
     if constraint.relaxed and not work.capabilities.nonlinear:
         return add_relaxation(work, discrete, rows)
-    (add_equalities if constraint.equality else add_inequalities)(work, rows)
+    if constraint.equality:
+        add_equalities(work, rows)
+    else:
+        add_inequalities(work, without_far_binaries(work, rows))
     return False
 
 
@@ -114,6 +119,10 @@ def _refuse(work: Workspace, atom: Atom) -> None:
             else f"this {shape} term can"
         )
         mend = f"turn it round, write an equation as 'relax a == b', or {_USE_IPOPT}"
+        under = atom.arguments.columns[atom.arguments.rows == 0]
+        if concave[0] and len(under) == 1 and work.problem.variables[under[0]]:
+            square = work.problem.provenance.element(int(work.problem.columns.tags[under[0]])).origin.name
+            mend = f"use its square '{square}', or near 1 its tangent '(1 + {square}) / 2'; or {mend}"
         work.refuse_non_convex(column, f"not convex: {what} only be {allowed}", mend)
     else:
         what = {

@@ -8,6 +8,7 @@ over the atoms, last to first, both checks convexity and rewrites.
 from __future__ import annotations
 
 import functools
+from typing import Literal, TypeAlias
 
 import numpy as np
 from attrs import evolve, frozen
@@ -17,8 +18,13 @@ from gridlang.backend import Capabilities
 from gridlang.diagnostics import Diagnostic, GridError, Span
 from gridlang.ir.affine import Affine
 from gridlang.ir.builder import NO_PARAMETER, ProblemBuilder
-from gridlang.ir.problem import Atom, Problem
+from gridlang.ir.problem import FAR, Atom, Problem
+from gridlang.ir.provenance import Mention
 from gridlang.passes.bounds import propagate_bounds
+
+FarBigM: TypeAlias = Literal["keep", "cap", "exclusive"]
+"""What to do with a big-M so far that a solver's tolerance on its binary would switch the row off. `cap` puts a
+near one in its place, and so restricts the problem. `exclusive` needs none, but only branching can solve it."""
 
 
 class NotConvexError(GridError):
@@ -54,8 +60,11 @@ class ConeRows:
 
 
 class Workspace:
-    def __init__(self, problem: Problem, capabilities: Capabilities) -> None:
-        self.problem, self.capabilities = problem, capabilities
+    def __init__(self, problem: Problem, capabilities: Capabilities, far: FarBigM) -> None:
+        self.problem, self.capabilities, self.far = problem, capabilities, far
+        self.assumed: list[Affine] = []
+        """What caps take to be at most zero."""
+        self.exclusive: list[Ints] = []
         self.builder = ProblemBuilder(problem)
         self.rows: list[tuple[Rows, bool]] = []
         self.cones: list[ConeRows] = []
@@ -130,9 +139,9 @@ class Workspace:
         return propagate_bounds(self.problem)
 
     def proved_range(self, affine: Affine) -> tuple[Floats, Floats]:
-        """Bounds for a big-M: from the columns' own and, where those give none, from the constraints."""
+        """Bounds for a big-M: from the columns' own and, where those are far, from the constraints."""
         low, high = self.builder.interval(affine)
-        if np.isfinite(low).all() and np.isfinite(high).all():
+        if (np.maximum(-low, high) <= FAR * self.builder.magnitude(affine)).all():
             return low, high
         columns, (lower, upper) = self.builder.columns, self._propagated
         return affine.interval(
@@ -163,16 +172,29 @@ class Workspace:
     def refuse_non_convex(self, column: int, message: str, mend: str) -> None:
         """Blame an atom, and with it the constraint or objective that its column leads to."""
         provenance, tags = self.problem.provenance, self.problem.columns.tags
-        origin, tag = provenance.element(int(tags[column])).origin, self._pressed_by[column]
+        origin, tag, chain = provenance.element(int(tags[column])).origin, self._pressed_by[column], [column]
         for _ in self.problem.atoms:
             parents = np.flatnonzero(tags == tag)
             if len(parents):
+                chain.append(int(parents[0]))
                 tag = self._pressed_by[parents[0]]
         user = provenance.element(int(tag)).origin
-        found = evolve(origin, use=self._users_decision(column) or origin.use).diagnostic(message, mend)
+        use = self._users_decision(column) or self._mention(chain, user.span) or origin.use
+        found = evolve(origin, use=use).diagnostic(message, mend)
         if user.span and found.span and user.span[:2] != found.span[:2] and not user.span.source.library:
             found = Diagnostic(found.span, message, mend, (*found.notes, ("it is used here", user.span)))
         self.errors.append(found)
+
+    def _mention(self, columns: list[int], row: Span | None) -> Span | None:
+        """Where the user names one of the columns: in the row itself, or in a device if the row is the library's."""
+
+        def rank(mention: Mention) -> tuple[bool, bool]:
+            span = mention.span
+            is_inside = row and span.source is row.source and row.line <= span.line <= row.end_line
+            return not is_inside, mention.in_device != bool(row and row.source.library)
+
+        found = [each for each in self.problem.provenance.mentions if np.isin(columns, each.columns).any()]
+        return min(found, key=rank).span if found else None
 
     def _users_decision(self, column: int) -> Span | None:
         """Where the user's own text declares a decision behind an atom. Mostly that is a `choose`."""

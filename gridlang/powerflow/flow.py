@@ -10,6 +10,7 @@ import numpy as np
 from attrs import frozen
 
 from gridlang.arrays import Array, Bools, Complexes, Ints
+from gridlang.powerflow.busbars import busbars, holders
 from gridlang.powerflow.circuit import Circuit, Topology, find_topology
 from gridlang.powerflow.newton import solve_by_newton
 from gridlang.powerflow.sweep import solve_by_sweep
@@ -42,6 +43,11 @@ class Grid:
     """[N] Buses that hold their voltage magnitude (PV buses)."""
     voltage: Complexes
     """[C, N] The held value or magnitude where there is one, and a starting guess elsewhere."""
+
+    def busbars(self, closed: Bools) -> Ints:
+        """For each bus, a number that it shares with those that the closed ideal branches join it to."""
+        ideal = closed & (self.impedance == 0).all(axis=0) & (self.tap == 1).all(axis=0)
+        return busbars(self.from_bus, self.to_bus, ideal, len(self.slack))
 
 
 @frozen(eq=False)
@@ -79,7 +85,8 @@ def run_power_flow(grid: Grid) -> Flow:
         return flow
     with np.errstate(all="ignore"):
         for closed, cases in _like_topologies(grid.closed, count):
-            topology = find_topology(grid.from_bus, grid.to_bus, closed, grid.slack, grid.regulated)
+            held = holders(grid.busbars(closed), grid.slack, grid.regulated, grid.voltage)
+            topology = find_topology(grid.from_bus, grid.to_bus, closed, *held)
             size = max(32, _CHUNK_ELEMENTS // (len(topology.buses) + len(topology.branches)))
             for first in range(0, len(cases), size):
                 _solve(grid, topology, cases[first : first + size], flow)

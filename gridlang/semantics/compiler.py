@@ -18,7 +18,7 @@ from gridlang.semantics.devices import defined_twice
 from gridlang.semantics.families import unused_family
 from gridlang.semantics.instantiation import Instantiation
 from gridlang.semantics.members import measured
-from gridlang.semantics.scaling import base_power, set_scales
+from gridlang.semantics.scaling import set_scales
 from gridlang.semantics.scope import Family, Scope
 from gridlang.semantics.size import check_size
 from gridlang.semantics.values import Frame, Value
@@ -60,9 +60,7 @@ def compile_model(model: Instantiation, statements: Sequence[t.Statement]) -> Co
     model.raise_faults()
 
     builder, scenarios = model.builder, model.setting.scenarios
-    base = base_power(
-        [family.members[name] for family in families for name in family.totals], builder, model.variables
-    )
+    totals = [family.members[name] for family in families for name in family.totals]
     per_unit = [
         each.body.affine
         for each in stated
@@ -70,7 +68,7 @@ def compile_model(model: Instantiation, statements: Sequence[t.Statement]) -> Co
         and not each.body.dimension
         and builder.provenance.element(int(each.tags[0])).origin.physics
     ]
-    set_scales(builder, model.variables, base, Affine.stack(per_unit))
+    base = set_scales(builder, model.variables, totals, Affine.stack(per_unit))
     if objectives:
         problem = builder.build(objectives[0].cost, objectives[0].tag)
     else:

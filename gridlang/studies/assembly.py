@@ -155,7 +155,7 @@ def _stage(answer: Answer, gap: float) -> Stage:
         ),
         failed_scenarios=(*answer.failed, *failing),
         ac_check=evolve(replay.summary, passed=replay.passed and not answer.failed),
-        reports=_padded(quantities.quantities(compiled.reports, x), answer),
+        reports=_padded(quantities.quantities(compiled.reports, replay.true_point), answer),
         values=_padded(quantities.quantities(compiled.values, x), answer),
     )
 
@@ -198,6 +198,10 @@ def _notes(answer: Answer, stage: Stage) -> list[str]:
         )
     if stage.status == "unverified" and answer.prepared.compiled.approximate:
         notes.append("the formulation is an approximation; tighten the limits, or use '--formulation socp'")
+    elif stage.objective is not None and answer.prepared.compiled.approximate:
+        notes.append(
+            "the objective, its bound and the values are the approximation's; reports are the power flow's"
+        )
     return notes
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from attrs import evolve
 
 from gridlang.arrays import Floats
-from gridlang.diagnostics import Span, error
+from gridlang.diagnostics import Diagnostic, Span, error
 from gridlang.powerflow.flow import Flow, Grid, run_power_flow
 from gridlang.results.records import Quantity
 from gridlang.results.result import PowerFlow
@@ -17,7 +17,7 @@ from gridlang.semantics.sources import Sources
 from gridlang.studies.network_state import by_case
 from gridlang.verification.network import Network, currents
 from gridlang.verification.topology import network_faults
-from gridlang.verification.true_point import by_family, source_powers
+from gridlang.verification.true_point import by_family, source_powers, source_shares
 
 _MOST_ROUNDS = 30
 _PLAIN_KINDS = {"Bus", "Line", "Shunt", "Load", "Generator", "Substation", "Renewable"}
@@ -31,7 +31,7 @@ def power_flow(sources: Sources) -> PowerFlow:
         raise error(
             place, "the model has no buses", "add 'network ieee33', or 'bus 1, 2, 3 { nominal = 10 kV }'"
         )
-    faults = network_faults(network)
+    faults = network_faults(network) + _wavering_regulators(network)
     grid = network.grid(_NO_DECISIONS, network.set_voltages(_NO_DECISIONS))
     if not grid.slack.any():
         raise error(faults[0].span, faults[0].message, faults[0].mend)
@@ -61,8 +61,28 @@ def power_flow(sources: Sources) -> PowerFlow:
         float(voltages.min()) if converged else None,
         float(voltages.max()) if converged else None,
         tuple(map(str, warnings)),
-        _values(network, grid, flow),
+        _values(network, grid, _shared_across_couplers(network, grid, flow)),
     )
+
+
+def _shared_across_couplers(network: Network, grid: Grid, flow: Flow) -> Flow:
+    """The power flow gives all that a busbar lacks to one of its buses. Its sources are to share that."""
+    busbar = grid.busbars(np.asarray(grid.closed.all(axis=0)))
+    held = busbar[grid.slack | grid.regulated]
+    if len(np.unique(held)) == len(held) or not flow.converged.all():
+        return flow
+    sources = [*network.families("Substation"), *network.families("Generator")]
+    shares = network.at_buses(sources, source_shares(network, _NO_DECISIONS, grid, flow, busbar))
+    return run_power_flow(evolve(grid, injection=grid.injection + shares))
+
+
+def _wavering_regulators(network: Network) -> list[Diagnostic]:
+    message = "'holds_voltage' varies by period, and a power flow regulates only where it is always true"
+    return [
+        Diagnostic(family.spans[0], message, "give it one value", severity="warning")
+        for family in network.families("Generator")
+        if np.ptp(network.member([family], "holds_voltage", _NO_DECISIONS), axis=0).any()
+    ]
 
 
 def _network(sources: Sources, setting: Setting) -> Network:

@@ -3,25 +3,34 @@
 from __future__ import annotations
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
-from gridlang.arrays import Bools, Floats
-from gridlang.ir.problem import Constraint
+from gridlang.arrays import Bools, Floats, join
+from gridlang.ir.problem import Problem
 from gridlang.powerflow.flow import Flow, Grid, run_power_flow
 from gridlang.results.records import AcCheck
 from gridlang.semantics.compiled import Compiled
-from gridlang.verification.findings import Findings
+from gridlang.verification.findings import TOLERANCE, Findings
 from gridlang.verification.limits import check_limits
 from gridlang.verification.network import Network
-from gridlang.verification.true_point import settled
+from gridlang.verification.true_point import settled, true_point
+
+_FLOW_NOISE = 10
+"""The power flow answers to a solver's noise at every bus, so near zero its values are this much less exact."""
 
 
 @frozen(eq=False)
 class Replay:
-    """`failed` is by scenario and period. A model with no buses has no grid and no flow."""
+    """`failed` is by scenario and period. A model with no buses has no grid and no flow.
+
+    `true_point` has the power flow's voltages, flows and currents. So has `point`, once it has passed, unless the
+    formulation is an approximation: its costs and bounds are about its own values.
+    """
 
     summary: AcCheck
     failed: Bools
+    point: Floats
+    true_point: Floats
     grid: Grid | None = None
     flow: Flow | None = None
 
@@ -31,43 +40,90 @@ class Replay:
 
 
 class Checker:
-    """Called with a complete point of the IR."""
+    """Called with a complete point of the IR, and the problem that it solves if that is not the model's own."""
 
     def __init__(self, compiled: Compiled) -> None:
         self._compiled, self._network = compiled, Network(compiled)
 
-    def __call__(self, x: Floats) -> Replay:
+    def __call__(self, x: Floats, solved: Problem | None = None) -> Replay:
         compiled, network, found = self._compiled, self._network, Findings(self._compiled)
-        # A relaxed equation of the formulation is judged by the power flow, and a device's by its residual.
-        for rows in compiled.problem.constraints:
-            if not rows.lazy and not (rows.relaxed and self._is_physics(rows)):
-                kind = "relaxed equation" if rows.relaxed else "constraint"
-                found.by_tag(kind, rows.tags, rows.violation(x, compiled.problem.columns.scale))
+        solved = solved or compiled.problem
         if not network.size:
-            return Replay(AcCheck(not found.count, None, None, None, tuple(found.listed)), found.failed)
+            self._check_rows(solved, x, x, found)
+            return Replay(AcCheck(not found.count, None, None, None, tuple(found.listed)), found.failed, x, x)
         claimed = np.sqrt(np.maximum(network.member(network.buses, "v2", x), 0))
-        grid = network.grid(x, claimed)
-        flow = run_power_flow(grid)
+        # A trade-off adds columns of its own.
+        problem = solved if len(x) > len(compiled.problem.columns) else compiled.problem
         with np.errstate(all="ignore"):
+            grid = network.grid(x, claimed)
+            flow = self._replay(grid)
             if compiled.approximate:
-                x, grid, flow = settled(network, x, grid, flow)
+                true, grid, flow = settled(network, problem, x, grid, flow)
+            else:
+                true = true_point(network, problem, x, grid, flow) if flow.converged.all() else x
             voltage = np.where(flow.energised, np.abs(flow.voltage), np.nan)
+            self._check_rows(solved, x, true, found)
             self._check_solvable(grid, flow, found)
-            check_limits(network, x, grid, flow, voltage, found)
+            check_limits(network, true, grid, flow, voltage, found)
             if not compiled.approximate:
                 self._check_agreement(grid, flow, voltage, claimed, found)
-            elif flow.converged.all():
-                self._check_other_limits(x, found)
+            self._check_sources(true, found)
         known = np.isfinite(voltage)
         extremes = [
             float(extreme(values[known])) if known.any() else None
             for extreme, values in ((np.max, np.abs(voltage - claimed)), (np.min, voltage), (np.max, voltage))
         ]
         summary = AcCheck(not found.count, extremes[0], extremes[1], extremes[2], tuple(found.listed))
-        return Replay(summary, found.failed, grid, flow)
+        return Replay(
+            summary, found.failed, x if found.count or compiled.approximate else true, true, grid, flow
+        )
 
-    def _is_physics(self, rows: Constraint) -> bool:
-        return self._compiled.problem.provenance.element(int(rows.tags[0])).origin.physics
+    def _replay(self, grid: Grid) -> Flow:
+        """Generators hold their voltages. Across a short line those say too little, and their powers are held."""
+        flow = run_power_flow(grid)
+        if (
+            grid.regulated.any()
+            and not self._compiled.approximate
+            and not (self._mismatch(grid, flow)[1] <= TOLERANCE / 100).all()
+        ):
+            scheduled = run_power_flow(evolve(grid, regulated=np.zeros_like(grid.regulated)))
+            drift = np.abs(np.abs(scheduled.voltage) - np.abs(grid.voltage)) * scheduled.energised
+            if (drift <= TOLERANCE).all():
+                return scheduled
+        return flow
+
+    def _check_rows(self, solved: Problem, x: Floats, true: Floats, found: Findings) -> None:
+        """Each row holds at `x`, and at `true` too unless it is the network's own: the power flow judges those."""
+        problem, network = self._compiled.problem, self._network
+        electrical = {family.name for family in (*network.buses, *network.lines)}
+        integer, least = problem.columns.integer, problem.least_sizes(x)
+        for rows in problem.constraints:
+            if rows.lazy:
+                firm = join([each.tags for each in solved.constraints if not each.lazy], np.int64)
+                rows = rows.take(np.isin(rows.tags, firm))
+            if not len(rows.tags):
+                continue
+            origin = problem.provenance.element(int(rows.tags[0])).origin
+            if rows.relaxed and origin.physics:
+                continue
+            # The repair holds a device's relaxed equation only to a share of its typical size.
+            miss = rows.miss(x, integer, least * (_FLOW_NOISE if rows.relaxed else 1))
+            is_networks = (
+                origin.span and origin.span.source.library and origin.name.split(".")[0] in electrical
+            )
+            if true is not x and not (origin.physics or is_networks):
+                miss = np.maximum(miss, rows.miss(true, integer, least * _FLOW_NOISE))
+            found.by_tag("relaxed equation" if rows.relaxed else "constraint", rows.tags, miss)
+
+    def _check_sources(self, true: Floats, found: Findings) -> None:
+        problem, network = self._compiled.problem, self._network
+        columns, least = problem.columns, problem.least_sizes(true) * _FLOW_NOISE
+        for family in (*network.families("Substation"), *network.families("Generator")):
+            for own in (family.members[name].affine.columns for name in ("p", "q")):
+                excess = np.maximum(columns.lower[own] - true[own], true[own] - columns.upper[own])
+                found.by_tag(
+                    "source limit", columns.tags[own], excess / np.maximum(np.abs(true[own]), least[own])
+                )
 
     def _bus_names(self) -> list[str]:
         return self._network.names(self._network.buses)
@@ -84,26 +140,11 @@ class Checker:
     ) -> None:
         """Invented losses can leave voltages right, so what the sources supply must agree as well."""
         found.by_case("voltage mismatch", self._bus_names, np.abs(voltage - claimed), voltage, claimed, "pu")
-        mismatch = np.abs(flow.injection - grid.injection) * flow.energised
-        throughput = np.maximum(
-            np.abs(grid.injection).sum(axis=1, keepdims=True) / 2, self._compiled.base_power
-        )
-        zero = np.zeros((1, 1))
-        found.by_case("power mismatch", self._bus_names, mismatch / throughput, 1e3 * mismatch, zero, "kVA")
+        mismatch, share = self._mismatch(grid, flow)
+        found.by_case("power mismatch", self._bus_names, share, 1e3 * mismatch, np.zeros((1, 1)), "kVA")
 
-    def _check_other_limits(self, x: Floats, found: Findings) -> None:
-        """Under an approximation, limits on sources, voltages and flows must hold for the true values."""
-        problem, network = self._compiled.problem, self._network
-        columns = problem.columns
-        electrical = {family.name for family in (*network.buses, *network.lines)}
-        for rows in problem.constraints:
-            origin = problem.provenance.element(int(rows.tags[0])).origin
-            is_network = (
-                origin.span and origin.span.source.library and origin.name.split(".")[0] in electrical
-            )
-            if not (rows.lazy or origin.physics or is_network):
-                found.by_tag("constraint", rows.tags, rows.violation(x, columns.scale))
-        for family in (*network.families("Substation"), *network.families("Generator")):
-            for own in (family.members[name].affine.columns for name in ("p", "q")):
-                excess = np.maximum(columns.lower[own] - x[own], x[own] - columns.upper[own])
-                found.by_tag("source limit", columns.tags[own], excess / columns.scale[own])
+    def _mismatch(self, grid: Grid, flow: Flow) -> tuple[Floats, Floats]:
+        """At each bus, and as a share of all the power that the network carries."""
+        mismatch = np.abs(flow.injection - grid.injection) * flow.energised
+        throughput = np.abs(grid.injection).sum(axis=1, keepdims=True) / 2
+        return mismatch, mismatch / np.maximum(throughput, self._compiled.base_power)

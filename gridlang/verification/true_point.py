@@ -3,30 +3,44 @@
 import numpy as np
 from attrs import evolve
 
-from gridlang.arrays import Array, Floats
+from gridlang.arrays import Array, Bools, Floats, Ints
+from gridlang.ir import functions
+from gridlang.ir.problem import Problem
 from gridlang.powerflow.flow import Flow, Grid, run_power_flow
 from gridlang.semantics.compiled import CompiledFamily
-from gridlang.verification.network import Network
+from gridlang.verification.findings import TOLERANCE
+from gridlang.verification.network import Network, currents
 
 _MOST_ROUNDS = 30
 _SETTLED = 1e-8
 
 
 def source_powers(network: Network, x: Floats, grid: Grid, flow: Flow) -> dict[str, tuple[Array, Array]]:
-    """The true p and q of each family of sources. Those at one bus share equally what it lacks."""
-    substations, generators = network.families("Substation"), network.families("Generator")
-    sources, bus = [*substations, *generators], network.port([*substations, *generators], "bus")
-    upstream = np.ones(len(network.port(substations, "bus")), bool)
-    running = network.member(generators, "in_service", x)[0] > 0
-    own_bus = ~np.isin(bus[len(upstream) :], bus[: len(upstream)])
-    balancing = np.append(upstream, running & own_bus & grid.slack[bus[len(upstream) :]])
-    regulating = balancing | np.append(upstream, network.regulating(x) & own_bus)
-    lacking, powers = flow.injection - grid.injection, []
-    for name, takers, part in (("p", balancing, lacking.real), ("q", regulating, lacking.imag)):
-        shares = takers / np.maximum(np.bincount(bus, takers, network.size), 1)[bus]
-        powers.append(network.member(sources, name, x) + part[:, bus] * shares)
-    p, q = (by_family(sources, power) for power in powers)
+    """The true p and q of each family of sources."""
+    sources = [*network.families("Substation"), *network.families("Generator")]
+    more = source_shares(network, x, grid, flow, np.arange(network.size))
+    p = by_family(sources, network.member(sources, "p", x) + more.real)
+    q = by_family(sources, network.member(sources, "q", x) + more.imag)
     return {name: (p[name], q[name]) for name in p}
+
+
+def source_shares(network: Network, x: Floats, grid: Grid, flow: Flow, node: Ints) -> Array:
+    """What each substation, then each generator, adds. Those at one `node` of buses share equally what it lacks."""
+    substations, generators = network.families("Substation"), network.families("Generator")
+    bus = network.port([*substations, *generators], "bus")
+    upstream, at = np.ones(len(network.port(substations, "bus")), bool), node[bus]
+    running = network.member(generators, "in_service", x)[0] > 0
+    own_node = ~np.isin(at[len(upstream) :], at[: len(upstream)])
+    balancing = np.append(upstream, running & own_node & grid.slack[bus[len(upstream) :]])
+    regulating = balancing | np.append(upstream, network.regulating(x) & own_node)
+    lacking, held = np.zeros(flow.injection.shape, complex), np.unique(bus)
+    np.add.at(lacking.T, node[held], (flow.injection - grid.injection).T[held])
+    lacking = lacking[:, at]
+    p, q = (
+        takers / np.maximum(np.bincount(at, takers, network.size), 1)[at]
+        for takers in (balancing, regulating)
+    )
+    return np.asarray(lacking.real * p + 1j * lacking.imag * q)
 
 
 def by_family(families: list[CompiledFamily], values: Array) -> dict[str, Array]:
@@ -34,41 +48,84 @@ def by_family(families: list[CompiledFamily], values: Array) -> dict[str, Array]
     return {family.name: part for family, part in zip(families, np.split(values, ends, axis=1), strict=False)}
 
 
-def with_true_flows(network: Network, x: Floats, grid: Grid, flow: Flow) -> Floats:
+def true_point(network: Network, problem: Problem, x: Floats, grid: Grid, flow: Flow) -> Floats:
+    """The complete point of `problem` that has the decisions of `x`, and the state of the power flow."""
     true = x.copy()
     families = {family.name: family for family in network.compiled.families}
 
     def put(family: str, member: str, values: Array) -> None:
-        value = families[family].members[member]
-        if value.frame.size == values.size:
+        value = families[family].members.get(member)
+        if value is not None and value.frame.size == values.size and not value.is_constant:
             affine = value.affine
             lone = (affine.term_counts() == 1)[affine.rows]
-            true[affine.columns[lone]] = (values.ravel() - affine.constant)[
-                affine.rows[lone]
-            ] / affine.weights[lone]
+            rows = affine.rows[lone]
+            true[affine.columns[lone]] = (values.ravel() - affine.constant)[rows] / affine.weights[lone]
 
-    squared = np.abs(flow.voltage) ** 2
-    put(network.buses[0].name, "v2", np.where(flow.energised, squared, np.abs(grid.voltage) ** 2))
-    series = flow.from_power - np.conj(grid.charging) / 2 * squared[:, grid.from_bus] / np.abs(grid.tap) ** 2
-    for family, part in by_family(network.lines, series).items():
-        put(family, "series_p", part.real)
-        put(family, "series_q", part.imag)
+    buses, squared = network.buses[0].name, np.abs(flow.voltage) ** 2
+    squared = np.where(flow.energised, squared, np.abs(grid.voltage) ** 2)
+    put(buses, "v2", squared)
+    if (angle := families[buses].members.get("angle")) and angle.frame.shape[2] == network.size:
+        claimed = network.by_case(angle, x)
+        put(buses, "angle", claimed + np.angle(flow.voltage * np.exp(-1j * claimed)))
+    behind = squared[:, grid.from_bus] / np.abs(grid.tap) ** 2
+    series = (flow.from_power - np.conj(grid.charging) / 2 * behind) * grid.closed
+    of_lines = {"series_p": series.real, "series_q": series.imag, "current2": np.abs(series) ** 2 / behind}
+    for member, values in of_lines.items():
+        for family, part in by_family(network.lines, values).items():
+            put(family, member, part)
     for family, (p, q) in source_powers(network, x, grid, flow).items():
         put(family, "p", p)
         put(family, "q", q)
+    _complete(problem, true, x, np.zeros(len(x), bool))
+    if network.compiled.approximate:
+        _complete(problem, true, x, _correct_estimates(network, true, grid, flow, ~problem.variables))
     return true
 
 
-def settled(network: Network, x: Floats, grid: Grid, flow: Flow) -> tuple[Floats, Grid, Flow]:
+def _complete(problem: Problem, true: Floats, x: Floats, held: Bools) -> None:
+    """In place. A comparison that the check's own tolerance could turn keeps the answer that it has in `x`."""
+    scale = problem.columns.scale
+    for atom in problem.atoms:
+        u = atom.inputs(true, scale)
+        keep = held[atom.columns]
+        if atom.function == "step":
+            keep = np.abs(u[0]) <= TOLERANCE * atom.arguments.magnitude(scale)
+        value = functions.value(atom.function, u, atom.parameter)
+        true[atom.columns] = np.where(keep, (x if atom.function == "step" else true)[atom.columns], value)
+
+
+def _correct_estimates(network: Network, true: Floats, grid: Grid, flow: Flow, defined: Bools) -> Bools:
+    """An approximation only estimates `loss` and `current`. Stretch their atoms to the truth, and return those."""
+    nominal = network.member(network.buses, "nominal", true)[:, grid.to_bus]
+    facts = {
+        "loss": (flow.from_power + flow.to_power).real,
+        "current": currents(grid, flow) / (3**0.5 * nominal),
+    }
+    held = np.zeros(len(true), bool)
+    for member, values in facts.items():
+        for family, fact in zip(network.lines, by_family(network.lines, values).values(), strict=True):
+            value = family.members.get(member)
+            if value is not None and value.frame.size == fact.size:
+                atoms = value.affine.with_terms(defined[value.affine.columns]).with_constant(
+                    np.zeros(fact.size)
+                )
+                gain = 1 + (fact.ravel() - value.affine.at(true)) / atoms.at(true)
+                true[atoms.columns] *= np.where(np.isfinite(gain), gain, 1)[atoms.rows]
+                held[atoms.columns] = True
+    return held
+
+
+def settled(
+    network: Network, problem: Problem, x: Floats, grid: Grid, flow: Flow
+) -> tuple[Floats, Grid, Flow]:
     """Let devices whose power depends on the voltage answer to the true one, until nothing moves.
 
     Where the flow converges, the point returned is complete and holds the true voltages and flows.
     """
-    problem = network.compiled.problem
     for _ in range(_MOST_ROUNDS):
         if not flow.converged.all():
             return x, grid, flow
-        true = problem.complete(with_true_flows(network, x, grid, flow)[: len(problem.columns)])
+        true = true_point(network, problem, x, grid, flow)
         again = network.grid(true, np.abs(grid.voltage))
         change = again.injection - grid.injection
         change = np.where(grid.regulated, change.real, change)[:, ~grid.slack]
