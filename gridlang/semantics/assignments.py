@@ -9,8 +9,9 @@ from attrs import evolve
 
 from gridlang.arrays import Ints
 from gridlang.diagnostics import Diagnostic, GridError, Span, error, listing, suggest
-from gridlang.semantics import expressions
+from gridlang.semantics import bare_numbers, expressions
 from gridlang.semantics.families import field_assignments
+from gridlang.semantics.labels import fixed_instances
 from gridlang.semantics.parameters import conform, evaluate_given, for_instances, merge
 from gridlang.semantics.scope import Assignment, Earlier, Family, Scope, Selection
 from gridlang.semantics.values import Axis, Frame, Objects, Value
@@ -167,6 +168,8 @@ class Assignments:
             elif isinstance(found, Value):
                 found = evolve(found, frame=Frame(instances=scope.axis))
             declared = family.device.params.get(name.text)
+            if declared and isinstance(assignment.value, Value):
+                bare_numbers.warn_of_column(assignment.value, name, declared, scope)
             value = (
                 conform(found, declared, node, scope)
                 if declared
@@ -236,11 +239,4 @@ def _axis(family: Family, index: Ints) -> Axis:
 
 
 def _instances(node: t.Expression, scope: Scope) -> Selection:
-    found = expressions.evaluate(node, scope)
-    if not isinstance(found, Selection):
-        raise error(
-            node.span,
-            "'set' needs a family or some of its instances",
-            "write for example 'set load[10, 12] { ... }'",
-        )
-    return found
+    return fixed_instances(expressions.evaluate(node, scope), node, "set", "set load[10, 12] { ... }")

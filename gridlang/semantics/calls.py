@@ -33,6 +33,12 @@ def call(node: t.Call, scope: Scope) -> object:
     )
 
 
+def runs_a_function(node: t.Expression, scope: Scope) -> bool:
+    """Whether the text calls a function that is written in the language."""
+    names = scope.model.names
+    return any(isinstance(part, t.Call) and names.find("function", part.function) for part in t.walk(node))
+
+
 def bind(
     node: t.Call, required: Sequence[str], optional: Sequence[str] = (), *, over: bool = False
 ) -> dict[str, t.Expression]:
@@ -67,7 +73,7 @@ def _run(function: t.Function, node: t.Call, scope: Scope) -> object:
         raise error(
             node.span,
             f"functions call each other more than {DEEPEST_CALL} deep",
-            "end the recursion with 'if'",
+            "end the recursion with an 'if' on numbers that are known before solving",
         )
     scope.model.count_call(node.span)
     names = [name.text for name, _ in function.formals]

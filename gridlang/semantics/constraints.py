@@ -11,7 +11,7 @@ from gridlang.arrays import Ints
 from gridlang.diagnostics import error
 from gridlang.ir.affine import Affine
 from gridlang.ir.problem import TOLERANCE, Constraint
-from gridlang.semantics import expressions
+from gridlang.semantics import bare_numbers, expressions
 from gridlang.semantics.algebra import Algebra, defined_mask
 from gridlang.semantics.scope import Scope
 from gridlang.semantics.values import Frame, Value
@@ -116,6 +116,7 @@ def _comparisons(node: t.Expression, scope: Scope) -> list[tuple[Value, bool, in
     ):
         if operator in ("<", ">"):
             raise error(node.span, f"a solver cannot keep a strict '{operator}'", f"write '{operator}='")
+        bare_numbers.warn_beside((node.operands[position], a), (node.operands[position + 1], b), scope)
         # In `low <= x <= high`, the first limit stands on the left.
         sign = (-1 if operator == ">=" else 1) * (-1 if position == 0 and len(values) > 2 else 1)
         body = algebra.excess(*((b, a) if operator == ">=" else (a, b)), TOLERANCE)

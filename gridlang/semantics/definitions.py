@@ -9,7 +9,7 @@ import numpy as np
 from attrs import evolve
 
 from gridlang.diagnostics import Source, Span, error, listing, suggest
-from gridlang.semantics import expressions, units
+from gridlang.semantics import bare_numbers, expressions, units
 from gridlang.semantics.members import measured
 from gridlang.semantics.namespace import Namespace
 from gridlang.semantics.parameters import conform, evaluate_given, in_unit
@@ -145,5 +145,6 @@ def _like_original(value: Value, original: t.Expression, node: t.Expression, sco
     own = expressions.evaluate(original.range.high if isinstance(original, t.Choose) else original, scope)
     if not isinstance(own, Value) or own.dimension is None:
         return value
+    bare_numbers.warn(node, bare_numbers.written_unit(original), scope)
     word = t.Word(node.span, own.shown_in.text or "1")
     return evolve(in_unit(value, word, f"'{scope.name}'", node), unit=own.unit)

@@ -12,7 +12,7 @@ from attrs import evolve, frozen
 from gridlang.arrays import Array, Bools
 from gridlang.diagnostics import GridError, error, suggest
 from gridlang.readers.table import Table
-from gridlang.semantics import calls, labels, units
+from gridlang.semantics import bare_numbers, calls, labels, units
 from gridlang.semantics.scope import Scope, Selection
 from gridlang.semantics.values import Curve, Data, Frame, Objects, Value, common_frame
 from gridlang.syntax import tree as t
@@ -49,7 +49,7 @@ def evaluate(node: t.Expression, scope: Scope) -> object:
         case t.Items():
             return Sequence(tuple(evaluate(item, scope) for item in node.items))
         case t.Member():
-            return scope.model.members.of(_selection(node.owner, scope), node.name, scope)
+            return _member(node, scope)
         case t.Select():
             return _select(node, scope)
         case t.Call():
@@ -59,10 +59,7 @@ def evaluate(node: t.Expression, scope: Scope) -> object:
         case t.Comparison():
             return _comparison(node, scope)
         case t.IfElse():
-            condition = scope.at(node.condition).truth(number(node.condition, scope))
-            if condition.is_constant and condition.frame.size == 1 and condition.frame.instances is None:
-                return evaluate(node.then if condition.numbers.item() else node.otherwise, scope)
-            return scope.at(node).select(condition, number(node.then, scope), number(node.otherwise, scope))
+            return _if_else(node, scope)
         case t.Range():
             values = labels.range_of(node, scope)
             return Data(values.affine.constant, values.dimension, None, "this range")
@@ -132,6 +129,8 @@ def as_value(found: object, node: t.Expression, scope: Scope) -> Value:
         return found
     if isinstance(found, Data):
         return scope.model.over_time(found, node.span)
+    if isinstance(found, labels.Varying):
+        found = found.options
     if isinstance(found, Selection):
         members = [name for name in found.family.device.members if not name.startswith("_")]
         example = next((name for name in ("p", "q", "v2") if name in members), members[0] if members else "x")
@@ -153,12 +152,12 @@ def as_value(found: object, node: t.Expression, scope: Scope) -> Value:
     raise error(node.span, "this is not a number", "give a number, with its unit if it has one")
 
 
-def as_data(found: object, node: t.Expression) -> Data:
-    """A flat list of constants."""
+def as_data(found: object, node: t.Expression, *, by_period: bool = True) -> Data:
+    """A flat list of constants, which is the same in all scenarios. A series gives its values, if `by_period`."""
     if isinstance(found, Data):
         return found
     items = found.items if isinstance(found, Sequence) else (found,)
-    values = [item for item in items if isinstance(item, Value) and item.is_constant]
+    values = [_fixed(item, node, by_period) for item in items if isinstance(item, Value) and item.is_constant]
     dimensions = {value.dimension for value in values} - {None}
     if not values or len(values) < len(items) or len(dimensions) > 1:
         raise error(
@@ -170,6 +169,17 @@ def as_data(found: object, node: t.Expression) -> Data:
     return Data(
         numbers, next(iter(dimensions), None), next((v.unit for v in values if v.unit), None), "this list"
     )
+
+
+def _fixed(value: Value, node: t.Expression, by_period: bool) -> Value:
+    first = value.numbers[:1, : None if by_period else 1]
+    if (value.numbers != first).any():
+        axis = "scenario" if (value.numbers != value.numbers[:1]).any() else "period"
+        mend = (
+            f"give one value here, and let a number vary, as in 'rating = 1 MVA * ({node.span.text} == 18)'"
+        )
+        raise error(node.span, f"this is fixed when the model is compiled, but it varies by {axis}", mend)
+    return evolve(value, affine=Value.of(first).affine, frame=Frame())
 
 
 def is_known(node: t.Word, scope: Scope) -> bool:
@@ -210,15 +220,31 @@ def _name(node: t.Word, scope: Scope) -> object:
     raise error(node.span, f"unknown name '{name}'", suggest(name, _visible_names(node, scope), mend))
 
 
-def _selection(node: t.Expression, scope: Scope) -> Selection:
-    found = evaluate(node, scope)
-    if not isinstance(found, Selection):
+def _if_else(node: t.IfElse, scope: Scope) -> object:
+    algebra, condition = scope.at(node), scope.at(node.condition).truth(number(node.condition, scope))
+    if condition.is_constant and condition.frame.size == 1 and condition.frame.instances is None:
+        return evaluate(node.then if condition.numbers.item() else node.otherwise, scope)
+    if condition.is_constant and scope.depth:
+        # A recursion ends once no element takes the branch that calls.
+        for answer, taken, other in ((1, node.then, node.otherwise), (0, node.otherwise, node.then)):
+            if (condition.numbers == answer).all() and calls.runs_a_function(other, scope):
+                value = number(taken, scope)
+                return value.over(algebra.frame(condition, value))
+    return algebra.select(condition, number(node.then, scope), number(node.otherwise, scope))
+
+
+def _member(node: t.Member, scope: Scope) -> object:
+    owner = evaluate(node.owner, scope)
+    if not isinstance(owner, Selection | labels.Varying):
         raise error(
-            node.span,
-            f"'{node.span.text}' is not a family, so it has no members",
+            node.owner.span,
+            f"'{node.owner.span.text}' is not a family, so it has no members",
             "put a family's name before the '.'",
         )
-    return found
+    found = scope.model.members.of(owner if isinstance(owner, Selection) else owner.options, node.name, scope)
+    if isinstance(found, Value) and not found.is_constant and not node.span.source.library:
+        scope.model.builder.mention(found.affine, node.span, in_device=scope.instances is not None)
+    return found if isinstance(owner, Selection) else owner.of(found, node.span)
 
 
 def _select(node: t.Select, scope: Scope) -> object:
@@ -232,7 +258,9 @@ def _select(node: t.Select, scope: Scope) -> object:
         mend = "to pick a period, write 'sum(x * (period == 5) over time)', 'first(x)' or 'last(x)'"
         raise error(node.span, f"'{node.owner.span.text}' has no instances to select from", mend)
     chosen = labels.select(scope.model.family(axis.family, node.span).select(axis.index), node.keys, scope)
-    return owner.pick(axis.positions(evolve(axis, index=chosen.index)), chosen.axis)
+    options = chosen if isinstance(chosen, Selection) else chosen.options
+    found = owner.pick(axis.positions(evolve(axis, index=options.index)), options.axis)
+    return found if isinstance(chosen, Selection) else chosen.of(found, node.span)
 
 
 def _operation(node: t.Operation, scope: Scope) -> Value:
@@ -289,6 +317,7 @@ def _comparison(node: t.Comparison, scope: Scope) -> Value:
             same = _same_labels(_as_objects(*left), _as_objects(*right), node)
             results.append(same if operator == "==" else algebra.invert(same))
         else:
+            bare_numbers.warn_beside(left, right, scope)
             results.append(
                 algebra.compare(
                     operator, as_value(left[1], left[0], scope), as_value(right[1], right[0], scope)
@@ -305,7 +334,7 @@ def _as_objects(node: t.Expression, found: object) -> Objects:
         return Objects(found.labels, found.axis)
     if isinstance(found, Objects):
         return found
-    numbers = as_data(found, node).numbers
+    numbers = as_data(found, node, by_period=False).numbers
     if len(numbers) != 1:
         raise error(node.span, "a label can be compared only with one number", "select a single value")
     return Objects((f"{numbers[0]:.17g}",))

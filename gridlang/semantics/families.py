@@ -14,7 +14,7 @@ from gridlang.readers.table import Cell, ImportedFamily, Table
 from gridlang.semantics.columns import column_assignments
 from gridlang.semantics.devices import DeviceType
 from gridlang.semantics.expressions import evaluate
-from gridlang.semantics.labels import find_labels, labels_of
+from gridlang.semantics.labels import find_labels, fixed_instances, labels_of
 from gridlang.semantics.namespace import FamilySource
 from gridlang.semantics.scope import Assignment, Family, Scope, Selection
 from gridlang.syntax import tree as t
@@ -149,11 +149,7 @@ def _instances(scope: Scope, device: DeviceType, statement: t.Family) -> _Instan
     if not placement:
         return _Instances([span], {})
     if placement == "on":
-        hosts = evaluate(places[0], scope)
-        if not isinstance(hosts, Selection):
-            raise error(
-                places[0].span, "'on' needs instances of a family", "write for example 'on load[10, 12]'"
-            )
+        hosts = fixed_instances(evaluate(places[0], scope), places[0], "on", "on load[10, 12]")
         _check_host(scope, device, hosts.family, places[0].span)
         return _Instances([places[0].span] * len(hosts.index), {device.ports[0]: hosts})
     ends = [_ends(place, len(device.ports), scope) for place in places]

@@ -14,6 +14,7 @@ from gridlang.diagnostics import Diagnostic, GridError, Span, at_user_line, erro
 from gridlang.ir.builder import ProblemBuilder
 from gridlang.semantics import expressions, units
 from gridlang.semantics.assignments import Assignments
+from gridlang.semantics.blame import blamed
 from gridlang.semantics.constraints import Limit
 from gridlang.semantics.definitions import define, overriding_sets
 from gridlang.semantics.families import build_family
@@ -118,6 +119,7 @@ class Instantiation:
             if found.severity == "error" and not any(note in following for note, _ in found.notes)
         ]
         if errors or self.failed:
+            errors = blamed(self, errors)
             files = list(dict.fromkeys(found.file for found in errors))
             raise GridError(
                 sorted(

@@ -5,15 +5,50 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+from attrs import frozen
 
 from gridlang.arrays import Ints, Label
 from gridlang.diagnostics import Diagnostic, GridError, Span, error, listing, suggest
 from gridlang.semantics import expressions
 from gridlang.semantics.scope import Family, Scope, Selection
-from gridlang.semantics.values import Objects, Value
+from gridlang.semantics.values import Objects, Value, common_frame
 from gridlang.syntax import tree as t
 
 MOST_IN_RANGE = 1_000_000
+
+
+@frozen(eq=False)
+class Varying:
+    """One instance in each scenario and period: the one of `options` at the position that `choice` gives."""
+
+    options: Selection
+    choice: Value
+
+    def of(self, found: object, span: Span) -> Value | Varying:
+        """The chosen part of a member of the options."""
+        if isinstance(found, Selection):
+            return Varying(found, self.choice)
+        if not isinstance(found, Value) or found.frame.shape[2] != len(self.options.index):
+            mend = "name a number that each of the instances has"
+            raise error(span, "this cannot be taken from an instance that varies by scenario or period", mend)
+        whole = common_frame([found.frame, self.choice.frame], span)
+        frame = whole.with_instances(None)
+        chosen = self.choice.over(frame).numbers.astype(np.int64)
+        return found.over(whole).gather(np.take_along_axis(whole.positions, chosen, axis=2), frame)
+
+
+def fixed_instances(found: object, node: t.Expression, keyword: str, example: str) -> Selection:
+    """The instances that a `set` or an `on` names."""
+    if isinstance(found, Varying):
+        raise error(
+            node.span,
+            f"'{keyword}' needs the same instances throughout, but this label varies by scenario or period",
+            "name the instance in each scenario, as in 'a { svg[18].rating = 0 kvar }', or write a constraint",
+        )
+    if not isinstance(found, Selection):
+        what = "a family or some of its instances" if keyword == "set" else "instances of a family"
+        raise error(node.span, f"'{keyword}' needs {what}", f"write for example '{example}'")
+    return found
 
 
 def labels_of(node: t.Expression, scope: Scope, *, declaring: bool = False) -> list[Label]:
@@ -29,7 +64,7 @@ def labels_of(node: t.Expression, scope: Scope, *, declaring: bool = False) -> l
         return list(found.labels)
     if isinstance(found, Objects):
         return [str(item) for item in found.items]
-    value = expressions.as_data(found, node)
+    value = expressions.as_data(found, node, by_period=False)
     if value.dimension:
         raise error(node.span, "a label has no unit", "use a whole number or a text in quotes")
     return [_whole(number, node.span) for number in value.numbers]
@@ -77,7 +112,7 @@ def find_labels(family: Family, labels: Sequence[Label], spans: Sequence[Span]) 
     return index
 
 
-def select(owner: Selection, keys: tuple[t.Expression, ...], scope: Scope) -> Selection:
+def select(owner: Selection, keys: tuple[t.Expression, ...], scope: Scope) -> Selection | Varying:
     """By labels, or by a condition on parameters. A single label leaves no instance axis."""
     key = keys[0]
     if owner.axis is None or owner.axis.family != owner.family.name:
@@ -86,7 +121,12 @@ def select(owner: Selection, keys: tuple[t.Expression, ...], scope: Scope) -> Se
     is_logic = isinstance(key, t.Operation) and key.operator in ("and", "or", "not")
     if len(keys) == 1 and (is_member or is_logic or isinstance(key, t.Comparison)):
         return owner.take(expressions.holds_for_instances(key, scope.within(owner)))
-    pairs = [(label, each.span) for each in keys for label in labels_of(each, scope)]
+    varying = _varying_label(key, scope) if len(keys) == 1 else None
+    if varying:
+        numbers, choice = np.unique(varying.affine.constant, return_inverse=True)
+        pairs: list[tuple[Label, Span]] = [(_whole(number, key.span), key.span) for number in numbers]
+    else:
+        pairs = [(label, each.span) for each in keys for label in labels_of(each, scope)]
     index = find_labels(owner.family, [label for label, _ in pairs], [span for _, span in pairs])
     wanted = owner.family.select(index)
     assert wanted.axis is not None
@@ -95,8 +135,21 @@ def select(owner: Selection, keys: tuple[t.Expression, ...], scope: Scope) -> Se
         if positions[row] < 0 or index[row] in index[:row]:
             problem = "is not in this selection" if positions[row] < 0 else "is selected twice"
             raise error(span, f"{owner.family.name} {label} {problem}", "remove it")
+    if varying:
+        return Varying(wanted, Value.of(choice, frame=varying.frame))
     single = len(keys) == len(pairs) == 1 and not isinstance(key, t.Range | t.Items)
     return Selection(owner.family, index, None) if single else wanted
+
+
+def _varying_label(key: t.Expression, scope: Scope) -> Value | None:
+    if isinstance(key, t.Number | t.Items | t.Range) or (
+        isinstance(key, t.Word) and not expressions.is_known(key, scope)
+    ):
+        return None
+    found = expressions.evaluate(key, scope)
+    if not isinstance(found, Value) or not found.is_constant or found.dimension or found.undefined:
+        return None
+    return found if found.frame.instances is None and found.frame.size > 1 else None
 
 
 def _whole(number: float, span: Span) -> int:

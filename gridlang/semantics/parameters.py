@@ -7,7 +7,7 @@ from attrs import evolve
 
 from gridlang.arrays import Ints
 from gridlang.diagnostics import Span, error
-from gridlang.semantics import expressions, units
+from gridlang.semantics import bare_numbers, expressions, units
 from gridlang.semantics.scope import Scope
 from gridlang.semantics.values import Axis, Curve, Frame, Objects, Value, common_frame
 from gridlang.semantics.variables import choose
@@ -53,6 +53,7 @@ def conform(found: object, declared: t.Definition, node: t.Expression, scope: Sc
         if kind and not (whole and np.allclose(finite, np.round(finite), 0, 1e-9)):
             raise error(node.span, f"'{name}' must be a whole number", "round it, or choose it 'by 1'")
         return evolve(value, dimension=units.PLAIN)
+    bare_numbers.warn(node, kind, scope)
     return in_unit(value, declared.unit, f"'{name}'", node)
 
 
@@ -99,7 +100,10 @@ def as_curves(found: object, node: t.Expression, scope: Scope) -> Objects:
         return Objects((Curve(np.empty(0), np.empty(0), None, None),))
     if len(corners) != len(pairs):
         raise error(node.span, "this is not a curve", mend)
-    xs, ys = (expressions.as_data(expressions.Sequence(side), node) for side in zip(*corners, strict=True))
+    xs, ys = (
+        expressions.as_data(expressions.Sequence(side), node, by_period=False)
+        for side in zip(*corners, strict=True)
+    )
     if len(xs.numbers) < 2 or len(xs.numbers) != len(ys.numbers) or (np.diff(xs.numbers) <= 0).any():
         raise error(node.span, "a curve needs two or more corners that move to the right", mend)
     return Objects((Curve(xs.numbers, ys.numbers, xs.dimension, ys.dimension),))

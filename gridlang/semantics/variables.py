@@ -9,7 +9,7 @@ from gridlang.arrays import Floats, are_close
 from gridlang.diagnostics import error, suggest
 from gridlang.ir.affine import Affine
 from gridlang.ir.problem import TOLERANCE
-from gridlang.semantics import expressions, units
+from gridlang.semantics import bare_numbers, expressions, units
 from gridlang.semantics.constraints import Limit, add_rows
 from gridlang.semantics.scope import Scope
 from gridlang.semantics.values import Frame, Value, common_frame
@@ -150,7 +150,8 @@ def _frame(statement: t.Variable, scope: Scope) -> Frame:
     )
 
 
-def _like(like: Value, value: Value, node: t.Node, scope: Scope) -> Value:
+def _like(like: Value, value: Value, node: t.Expression, scope: Scope) -> Value:
+    bare_numbers.warn(node, like.unit.text if like.unit else "", scope)
     scope.at(node).shared_dimension(f"limit '{scope.name}', mixing", like, value)
     return value
 

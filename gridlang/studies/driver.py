@@ -9,14 +9,19 @@ from collections.abc import Iterator, Mapping
 
 from attrs import evolve
 
-from gridlang.diagnostics import Span, error
+from gridlang.backend import BackendError
+from gridlang.diagnostics import GridError, Span, error
+from gridlang.methods.backends import backend_named
 from gridlang.methods.goals import Level
 from gridlang.methods.hierarchy import solve_levels
+from gridlang.methods.outcome import Outcome
 from gridlang.methods.picking import pick
 from gridlang.methods.run import Run
 from gridlang.methods.tradeoffs import TradeOffs
 from gridlang.results.result import Result
+from gridlang.semantics.blame import blamed
 from gridlang.semantics.compiled import Compiled
+from gridlang.semantics.namespace import DEFAULT_FORMULATION
 from gridlang.semantics.setting import Decided, ScenarioSet
 from gridlang.semantics.sources import Sources
 from gridlang.studies.answer import Answer
@@ -27,6 +32,7 @@ from gridlang.studies.preparation import Prepared, Study
 from gridlang.studies.stages import Step
 from gridlang.verification.check import Checker
 
+_NO_SOLUTION = ("infeasible", "unbounded")
 _EARLIER_SHARE = 0.7
 """Of the time that is left. A step with its decisions fixed is mostly quick."""
 
@@ -88,12 +94,43 @@ def _result_of(
     if not (prepared.compiled.values or prepared.compiled.reports or prepared.compiled.objectives):
         place = Span(study.sources.main.file.source)
         raise error(place, "the model is empty", "'gridlang example' lists models to start from")
-    answer = solve_step(prepared, run)
+    try:
+        answer = solve_step(prepared, run)
+    except GridError as fault:
+        raise GridError(blamed(prepared.model, fault.diagnostics)) from None
+    has_network = any("Bus" in family.kinds for family in prepared.compiled.families)
+    if prepared.compiled.approximate and has_network and answer.outcome.status(run.gap) in _NO_SOLUTION:
+        return _without_approximation(study, step, scenarios, fixed, answer, run)
     if not answer.outcome.valid:
         answer = _after_failure(
             study, step, scenarios, fixed, evolve(answer, seconds=time.monotonic() - began), run
         )
     return describe(answer)
+
+
+def _without_approximation(
+    study: Study,
+    step: Step,
+    scenarios: ScenarioSet | None,
+    fixed: Mapping[str, Decided],
+    answer: Answer,
+    run: Run,
+) -> Result:
+    """An approximation that has no solution says nothing of the real network, so the exact equations are solved."""
+    said = f"the approximation '{answer.prepared.compiled.formulation}' is {answer.outcome.failure}"
+    exact = study.with_formulation(DEFAULT_FORMULATION)
+    has_cones = run.backend == "auto" or backend_named(run.backend).capabilities.cones
+    try:
+        own = exact.steps[study.steps.index(step)]
+        if not exact.prepare(own, scenarios, fixed).compiled.approximate:
+            turn = run if has_cones else evolve(run.helper(), shown=run.shown)
+            result = _result_of(exact, own, scenarios, fixed, turn)
+            note = f"{said}, so the model was solved as with '--formulation {DEFAULT_FORMULATION}'"
+            return evolve(result, notes=(note, *result.notes))
+    except (GridError, BackendError):
+        pass
+    note = f"{said}, which the real network need not be; try '--formulation {DEFAULT_FORMULATION}'"
+    return step_result(study.sources, run, evolve(answer, outcome=Outcome().noting(note)))
 
 
 def solve_step(prepared: Prepared, run: Run) -> Answer:

@@ -18,7 +18,7 @@ from gridlang.semantics.instantiation import Instantiation
 from gridlang.semantics.setting import Decided, ScenarioSet, Setting
 from gridlang.semantics.size import check_size
 from gridlang.semantics.sources import Sources
-from gridlang.studies.stages import Step, check_decided, decided_names, plan_steps
+from gridlang.studies.stages import Step, check_conditions, check_decided, decided_names, plan_steps
 from gridlang.studies.strategy import Strategy, read_strategy
 from gridlang.verification.network import Network
 from gridlang.verification.topology import network_faults
@@ -84,6 +84,9 @@ class Study:
     def with_sources(self, sources: Sources) -> Study:
         return Study(sources, self.formulation, self._seed)
 
+    def with_formulation(self, formulation: str) -> Study:
+        return Study(self.sources, formulation, self._seed)
+
     def check_text(self) -> None:
         """Find every fault that needs neither a solver nor a working network, on two scenarios a step."""
         self._each_step(None, network=False)
@@ -123,6 +126,7 @@ class Study:
         strategies: list[Strategy] = []
         levels: list[Level] = []
         with model.reporting():
+            check_conditions(step, self._outline, model)
             check_decided(decide, model)
             strategies, levels = _levels(step, compiled, model)
         model.diagnostics += network_faults(Network(compiled)) if network else []

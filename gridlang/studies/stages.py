@@ -111,6 +111,18 @@ def plan_steps(model: Instantiation) -> list[Step]:
     return steps
 
 
+def check_conditions(step: Step, outline: Instantiation, model: Instantiation) -> None:
+    """The steps are laid out for the forecast, so a scenario must not turn an `if` around their statements."""
+    kinds = ("constraint", "relax", "check", "stage", *_AT_TOP)
+    changed = set(outline.names.of_kind(t.Statement, *kinds)) ^ set(model.names.of_kind(t.Statement, *kinds))
+    for part in step.parts:
+        if isinstance(stage := model.names.declared("stage").get(part.name), t.Stage) and part.span:
+            changed |= set(part.statements) ^ set(_settled(stage.body, model))
+    for statement in sorted(changed, key=lambda each: each.span.line)[:1]:
+        message = "this stands under an 'if' whose answer the scenarios change"
+        raise error(statement.span, message, "put 'when' on a constraint, or use 'if ... then ... else'")
+
+
 def decided_names(nodes: Sequence[t.Expression], model: Instantiation) -> list[str]:
     """The decisions that `decide` names: variables, chosen parameters, or all the variables of a family."""
     names, found = model.names, []

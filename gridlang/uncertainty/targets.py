@@ -7,7 +7,7 @@ from attrs import evolve, frozen
 
 from gridlang.arrays import Floats, Ints
 from gridlang.diagnostics import error, suggest
-from gridlang.semantics import expressions
+from gridlang.semantics import bare_numbers, expressions
 from gridlang.semantics.definitions import in_stated_unit
 from gridlang.semantics.instantiation import Instantiation
 from gridlang.semantics.parameters import conform, in_unit
@@ -50,6 +50,8 @@ class Target:
             found = in_stated_unit(found, declared, node, scope)
         elif declared and (declared.unit or scope.instances):
             found = conform(found, declared, node, scope)
+        elif declared and declared.value:
+            bare_numbers.warn(node, bare_numbers.written_unit(declared.value.value), scope)
         return self.spread(self.in_own_unit(expressions.as_value(found, node, scope), node), node)
 
     def fit_each(self, data: Data, node: t.Expression) -> Floats:
