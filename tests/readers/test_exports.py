@@ -521,3 +521,10 @@ def test_long_steps_that_end_across_a_change(tmp_path):
     content = "time,x\n" + "".join(f"2024-10-27 {hour:02}:00,{n}\n" for n, hour in enumerate((1, 3, 6)))
     arguments = f'"x", zone = "{BERLIN}", stamps = "end"'
     assert read_series(tmp_path, content, arguments, "3 periods of 3 h") == ([0, 1, 2], [])
+
+
+def test_a_day_of_25_end_stamps(tmp_path):
+    stamps = [f"25.10.2015 {hour:02}:00" for hour in (1, 2, 3, *range(3, 24))] + ["26.10.2015 00:00"]
+    content = "time;x\n" + "".join(f"{stamp};{n}\n" for n, stamp in enumerate(stamps, 1))
+    arguments = '"x", from = "2015-10-25", zone = "Europe/Zurich", stamps = "end"'
+    assert read_series(tmp_path, content, arguments, "25 periods of 1 h", "kW") == ([*range(1, 26)], [])
