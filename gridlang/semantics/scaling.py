@@ -115,6 +115,7 @@ def _infer(builder: ProblemBuilder, unknown: Bools, variables: list[Ints]) -> No
     for index in variables:
         done, left = index[~unknown[index]], index[unknown[index]]
         scale[left] = np.minimum(np.median(scale[done]) if len(done) else 1, reach[left])
+        scale[index[(scale[index] >= 0.1) & (scale[index] <= 10)]] = 1
 
 
 def _demands(
