@@ -44,3 +44,12 @@ def run(net):
     pp.runpp(net, numba=False, tolerance_mva=1e-9)
     found = net.res_bus.dropna()
     return found.vm_pu * np.exp(1j * np.radians(found.va_degree))
+
+
+def loadings(net):
+    """After a run, the greatest share of its limit that any element of each table carries."""
+    shares = {"switch": net.res_switch.loading_percent / 100} if len(net.switch) else {}
+    for table in ("line", "trafo", "trafo3w"):
+        if "max_loading_percent" in net[table]:
+            shares[table] = net[f"res_{table}"].loading_percent / net[table].max_loading_percent
+    return {table: share.max() for table, share in shares.items() if share.notna().any()}

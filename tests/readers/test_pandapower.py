@@ -8,6 +8,9 @@ import pytest
 
 import gridlang
 from gridlang import GridError
+from gridlang.readers.pandapower.families import import_net
+from gridlang.readers.pandapower.net import net_from_object
+from gridlang.semantics.sources import read_network
 
 pp = pytest.importorskip("pandapower")
 from pandapower_nets import add_three_winding, change, feeder, run  # noqa: E402
@@ -99,6 +102,39 @@ def test_three_windings(cells):
     net = feeder()
     add_three_winding(net, **cells)
     assert_agrees(net)
+
+
+@pytest.mark.parametrize(("side", "option"), [("star", "star"), (None, "star"), (None, "mv"), ("star", "hv")])
+def test_iron_losses_stand_where_pandapower_puts_them(side, option):
+    net = feeder()
+    add_three_winding(net, i0_percent=3.0, vn_hv_kv=115.0, **({"loss_side": side} if side else {}))
+    pp.set_user_pf_options(net, trafo3w_losses=option)
+    flow = assert_agrees(net)
+    assert ["leaves out pfe_kw" in warning for warning in flow.warnings] == [True] * (option == "hv")
+
+
+def test_a_capability_flag_with_no_curve_is_no_curve():
+    net = feeder()
+    change(net, "sgen", 0, reactive_capability_curve=True)
+    assert_agrees(net)
+    change(net, "sgen", 0, id_q_capability_characteristic=0)
+    assert "reactive capability curves: sgen 0" in refusal(net)
+
+
+def test_a_workbook_reads_as_the_net_that_it_was_saved_from(saved, tmp_path):
+    net = pp.from_json_string(saved)
+    net.pwl_cost.at[0, "points"] = [[np.float64(0), 1, 5], [1, 2, 9]]
+    net.ext_grid["max_p_mw"] = np.inf
+    pp.set_user_pf_options(net, trafo3w_losses="star")
+    pp.to_excel(net, str(tmp_path / "net.xlsx"))
+    assert_agrees(net, tmp_path / "net.xlsx")
+
+    def cells(network):
+        return {(f.name, name): c.cells for f in network.families for name, c in f.table.columns.items()}
+
+    assert cells(read_network(tmp_path / "net.xlsx", None)) == cells(import_net(net_from_object(net)))
+    net.bus.to_excel(tmp_path / "other.xlsx", sheet_name="bus")
+    assert "not a pandapower network" in refusal(tmp_path / "other.xlsx")
 
 
 def test_open_switches_at_transformers_leave_their_magnetising_current():

@@ -123,6 +123,7 @@ def test_taps(on_primary, position, rated, tmp_path):
 def test_what_the_model_adds_or_changes_becomes_new_elements(tmp_path):
     net = feeder()
     add_three_winding(net)
+    pp.set_user_pf_options(net, trafo3w_losses="star")
     pp.create_gen(net, 5, 2.0, 1.0, min_p_mw=0, max_p_mw=2, min_q_mvar=-1, max_q_mvar=1, controllable=True)
     pp.create_storage(net, 2, 0.2, 1.0)
     text = """

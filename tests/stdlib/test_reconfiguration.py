@@ -10,6 +10,7 @@ from gridlang_backends.highs import Highs
 from pytest import approx
 from three_buses import LOSSES, compiled, new_net, run_pandapower, solve
 
+import gridlang
 from gridlang.backend import Options
 from gridlang.passes.lowering import CONIC, lower
 
@@ -87,6 +88,26 @@ def test_a_line_that_is_not_switchable_stays_as_built():
     fixed = "set line[2] { switchable = false, in_service = false }\nset line[3] { switchable = false }\n"
     best = min(loss for closed, loss in losses_by_state(loads, sources).items() if closed[1:3] == (0, 1))
     assert solve(network(loads, sources) + fixed + LOSSES).objective == approx(best, rel=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
+@pytest.mark.parametrize("formulation", ["socp", "lindistflow"])
+def test_transformers_side_by_side_are_no_loop(formulation):
+    import pandapower as pp
+
+    net = pp.create_empty_network()
+    pp.create_buses(net, 4, [110, 20, 20, 20])
+    pp.create_ext_grid(net, 0, 1.02)
+    for _ in range(2):
+        pp.create_transformer(net, 0, 1, "25 MVA 110/20 kV")
+    pp.create_lines(
+        net, [1, 2, 3], [2, 3, 1], [3, 4, 2], "NA2XS2Y 1x185 RM/25 12/20 kV", in_service=[True, True, False]
+    )
+    pp.create_loads(net, [2, 3], [2, 3], [0.5, 1])
+    text = "set line { switchable = true }\nminimize sum(line.loss) + sum(trafo.loss) in kW"
+    result = gridlang.loads(text, params={"network": net}).solve(formulation=formulation, jobs=1)
+    assert (result.status, list(result["line.closed"].values)) == ("optimal", [1, 0, 1])
+    assert result.objective == approx(43.8954, rel=1e-5 if formulation == "socp" else 0.02)
 
 
 @pytest.mark.parametrize(

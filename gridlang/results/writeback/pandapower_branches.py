@@ -137,9 +137,14 @@ def _create(target: Target, section: Section, replaced: Branch | None, charging:
             in_service=section.closed,
         )
         return
-    half = section.closed * section.charging / 2 * second**2
-    charging[start] += half / section.ratio**2
-    charging[end] += half
+    # The T model of this pi section. A transformer can hold its shunt branch only if that is inductive.
+    star_to_delta = 1 + impedance * section.charging / 4
+    magnetising = section.charging * star_to_delta * second**2
+    if is_line or not (replaced and magnetising.real >= 0 > magnetising.imag):
+        half = section.closed * section.charging / 2 * second**2
+        charging[start] += half / section.ratio**2
+        charging[end] += half
+        star_to_delta, magnetising = 1, 0
     if is_line:
         create.create_switch(net, *buses, "b", closed=section.closed, name=name)
         return
@@ -148,7 +153,7 @@ def _create(target: Target, section: Section, replaced: Branch | None, charging:
     if max_loading > 0:
         primary = rating / (math.sqrt(3) * rated[0])
         tap = _one_step("tap", first * section.ratio / primary)
-    percent = (impedance / second**2 or 1j * _LEAST_REACTANCE) * rating * 100
+    percent = (impedance / star_to_delta / second**2 or 1j * _LEAST_REACTANCE) * rating * 100
     create.create_transformer_from_parameters(
         net,
         *buses,
@@ -157,8 +162,8 @@ def _create(target: Target, section: Section, replaced: Branch | None, charging:
         vn_lv_kv=second,
         vkr_percent=percent.real,
         vk_percent=math.copysign(abs(percent), percent.imag),
-        pfe_kw=0.0,
-        i0_percent=0.0,
+        pfe_kw=1e3 * magnetising.real,
+        i0_percent=100 * abs(magnetising) / rating,
         shift_degree=section.shift,
         max_loading_percent=max_loading,
         name=name,
