@@ -80,7 +80,7 @@ def surface(checkout):
         gridlang.loads("network nowhere")
     except gridlang.GridError as error:
         returned.append(error.diagnostics)
-    lines = {*_commands(), *_signatures(), *_library(checkout), *_attributes(returned, "", 0)}
+    lines = {*_commands(), *_signatures(), *library(checkout), *_attributes(returned, "", 0)}
     for each in returned:
         if hasattr(each, "to_json"):
             lines.update(_keys(json.loads(each.to_json()), f"json {type(each).__name__}"))
@@ -116,7 +116,7 @@ def _signatures():
                         yield f"python {module}.{title}({where}: {each.name}{default})"
 
 
-def _library(checkout):
+def library(checkout):
     page = (checkout / "docs" / "library.md").read_text("utf-8")
     for name, entry in re.findall(r"^### (\w+)\n(.*?)(?=^##|\Z)", page, re.MULTILINE | re.DOTALL):
         yield f"library {re.search('`(.*?)`', entry)[1]}"

@@ -51,7 +51,7 @@ def export(
 ) -> None:
     """Write a model's problem as an LP or MPS file, or print it."""
     kind = kind or (file.suffix[1:].lower() if file else "ir")
-    if file and file.suffix.lower() in (".grid", ".m", ".json", ".csv"):
+    if file and file.suffix.lower() in (".grid", ".m", ".json", ".csv", ".xlsx", ".xls"):
         raise error(None, f"'{file}' is named like a model or its data", "end the name in .lp, .mps or .ir")
     text = o.open_model(model, settings).export(kind, formulation=formulation)
     if file:

@@ -23,7 +23,6 @@ _SUSPECTS: dict[str, Callable[[Value], bool]] = {
     "depends on a decision|not convex|not a condition": lambda value: not value.is_constant,
     "infinit|needs limits": lambda value: bool(np.isinf(value.numbers).any()),
     "by zero": lambda value: value.is_constant and not value.numbers.all(),
-    "": lambda value: True,
 }
 """By the words of an error, the kind of value that leads to it."""
 
@@ -38,13 +37,19 @@ def _moved(model: Instantiation, diagnostic: Diagnostic) -> Diagnostic:
     inside = next((span for note, span in diagnostic.notes if note.startswith("in the library")), None)
     if inside is None:
         return diagnostic
-    is_suspect = next(test for words, test in _SUSPECTS.items() if re.search(words, diagnostic.message))
+    is_suspect = next(
+        (test for words, test in _SUSPECTS.items() if re.search(words, diagnostic.message)), None
+    )
+    # With nothing to tell the values apart, a family's own line is a better guess than any of them.
+    if is_suspect is None and not (diagnostic.span and diagnostic.span.text.startswith("network")):
+        return diagnostic
     families: list[Family] = []
     for name, sources in model.names.families.items():
         with contextlib.suppress(GridError):
             families.append(model.family(name, sources[0].use))
     for names in _sources_of(inside, families):
-        if places := [span for span, value in _given(model, families, names) if is_suspect(value)]:
+        given = _given(model, families, names)
+        if places := [span for span, value in given if not is_suspect or is_suspect(value)]:
             return evolve(diagnostic, span=places[-1])
     return diagnostic
 

@@ -11,6 +11,7 @@ from gridlang.diagnostics import GridError, error
 from gridlang.ir.affine import Affine
 from gridlang.ir.provenance import Origin
 from gridlang.semantics import expressions
+from gridlang.semantics.added_members import aside
 from gridlang.semantics.checks import check
 from gridlang.semantics.compiled import Compiled, CompiledFamily, Objective
 from gridlang.semantics.constraints import Stated, state
@@ -126,6 +127,7 @@ def _compile_family(
                 )
                 if scope := model.members.scope(family, part, name):
                     _apply(statement, scope, stated)
+    members |= {name: members[own] for name in model.names.taken if (own := aside(name, {name})) in members}
     kinds = tuple(d.name.text for d in device.lineage if d.span.source.library)
     totals = tuple(name for name in members if device.keyword_of(name) == "total")
     ports = {port: index for port, (_, index) in family.ports.items()}

@@ -9,6 +9,7 @@ from typing import TypeAlias
 from attrs import frozen
 
 from gridlang.diagnostics import Diagnostic, GridError, Span, error
+from gridlang.semantics.added_members import stepped_aside
 from gridlang.syntax import tree as t
 
 Guards: TypeAlias = tuple[tuple[t.Expression, bool], ...]
@@ -59,14 +60,19 @@ class DeviceType:
         return any(d.name.text == name and d.span.source.library for d in self.lineage)
 
 
-def build_device(lineage: tuple[t.Device, ...], extensions: list[tuple[t.Device, bool]]) -> DeviceType:
+def build_device(
+    lineage: tuple[t.Device, ...],
+    extensions: list[tuple[t.Device, bool]],
+    taken: frozenset[str] = frozenset(),
+) -> DeviceType:
     bodies = [*((device, False) for device in reversed(lineage)), *extensions]
     parts: list[Part] = []
     members: dict[str, list[Part]] = {}
     errors = []
     ports = [port.text for port in lineage[-1].ports]
     for device, physics in bodies:
-        for part in _flatten(device.body, (), physics):
+        body = stepped_aside(device.body, taken) if taken and device.span.source.library else device.body
+        for part in _flatten(body, (), physics):
             statement = part.statement
             parts.append(part)
             if statement.keyword not in _IN_DEVICE or (

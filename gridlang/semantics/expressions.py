@@ -13,6 +13,7 @@ from gridlang.arrays import Array, Bools
 from gridlang.diagnostics import GridError, error, suggest
 from gridlang.readers.table import Table
 from gridlang.semantics import bare_numbers, calls, labels, units
+from gridlang.semantics.added_members import ADDED
 from gridlang.semantics.scope import Scope, Selection
 from gridlang.semantics.values import Curve, Data, Frame, Objects, Value, common_frame
 from gridlang.syntax import tree as t
@@ -199,7 +200,8 @@ def _name(node: t.Word, scope: Scope) -> object:
     is_global = not node.span.source.library and (
         name in model.names.definitions or name in model.names.families
     )
-    if scope.instances and (scope.members_first or not is_global):
+    is_later = name in ADDED and name not in model.names.taken and name in model.names.definitions
+    if scope.instances and ((scope.members_first and not is_later) or not is_global):
         if name in model.members.names(scope.instances.family):
             return model.members.of(scope.instances, node, scope)
         if name == "self":

@@ -11,6 +11,7 @@ from gridlang.arrays import Ints, Label, join
 from gridlang.diagnostics import Diagnostic, GridError, Span, error, suggest
 from gridlang.readers.cells import table_from_cells
 from gridlang.readers.table import Cell, ImportedFamily, Table
+from gridlang.semantics.added_members import aside
 from gridlang.semantics.columns import column_assignments
 from gridlang.semantics.devices import DeviceType
 from gridlang.semantics.expressions import evaluate
@@ -65,6 +66,8 @@ def build_family(scope: Scope, sources: list[FamilySource]) -> Family:
         if found.table:
             skipped = {_label_column(found.table, name), *device.ports}
             for heading, column in found.table.columns.items():
+                if isinstance(content, ImportedFamily):
+                    heading = aside(heading, scope.model.names.taken)
                 if heading not in skipped:
                     assignments += column_assignments(scope, device, heading, column, found.table.rows, index)
     _refuse_repeats(name, labels, spans)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import re
 from collections.abc import Callable
 from typing import TypeVar
@@ -10,7 +11,7 @@ from attrs import frozen
 
 from gridlang.diagnostics import Diagnostic, GridError, Source, Span, error, listing, suggest
 from gridlang.readers.table import ImportedFamily
-from gridlang.semantics import library
+from gridlang.semantics import added_members, library
 from gridlang.semantics.devices import DeviceType, build_device, defined_twice, extensions_of
 from gridlang.semantics.sources import Sources
 from gridlang.syntax import tree as t
@@ -64,6 +65,10 @@ class Namespace:
             self._add(body, chain, None)
             self.statements += later
 
+    @functools.cached_property
+    def taken(self) -> frozenset[str]:
+        return added_members.taken(self.statements)
+
     def of_kind(self, kind: type[_S], *keywords: str) -> list[_S]:
         return [s for s in self.statements if isinstance(s, kind) and (not keywords or s.keyword in keywords)]
 
@@ -115,7 +120,7 @@ class Namespace:
                 (e, False) for e in self.of_kind(t.Device)
             ]
             extensions = [(e, physics) for e, physics in added if self.require("device", e.name) in lineage]
-            self._types[lineage[0]] = build_device(tuple(lineage), extensions)
+            self._types[lineage[0]] = build_device(tuple(lineage), extensions, self.taken)
         return self._types[lineage[0]]
 
     def _add_file(self, parsed: Parsed, chain: tuple[Source, ...], network: Span | None) -> None:

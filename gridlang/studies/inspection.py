@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from attrs import evolve, frozen
 
+from gridlang.diagnostics import GridError
 from gridlang.ir.program import class_name
 from gridlang.passes.assembly import program_columns
 from gridlang.passes.lowering import CONIC, NONLINEAR, rewrite
 from gridlang.passes.workspace import NotConvexError
+from gridlang.semantics.blame import blamed
 from gridlang.studies.preparation import Prepared, Study
 
 
@@ -40,7 +42,9 @@ def _size(prepared: Prepared) -> Size:
     compiled, warnings = prepared.compiled, [str(found) for found in prepared.warnings]
     try:
         work = rewrite(compiled.problem, CONIC)[0]
-    except NotConvexError as fault:
+    except GridError as fault:
+        if not isinstance(fault, NotConvexError):
+            raise GridError(blamed(prepared.model, fault.diagnostics)) from None
         work = rewrite(compiled.problem, NONLINEAR)[0]
         warnings += [
             str(evolve(found, severity="warning"))

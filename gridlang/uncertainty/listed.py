@@ -11,6 +11,7 @@ from gridlang.arrays import Floats, Ints, Label
 from gridlang.diagnostics import Span, error, suggest
 from gridlang.readers.table import Column, Table
 from gridlang.semantics import expressions
+from gridlang.semantics.columns import cell_expression
 from gridlang.semantics.families import cell_labels
 from gridlang.semantics.instantiation import Instantiation
 from gridlang.semantics.scope import Scope
@@ -132,7 +133,7 @@ def _probability(model: Instantiation, column: Column, rows: Ints, table: Table)
         if isinstance(cell, int | float):
             shares.append(cell * scale)
         elif cell is not None:
-            node = parse_expression(str(cell), span)
+            node = cell_expression(Scope(model, "scenarios"), "probability", str(cell), span)
             shares.append(expressions.plain_number(node, Scope(model, "scenarios"), "a probability"))
         if shares and shares[-1] != shares[0]:
             message = "this row gives its scenario another probability than an earlier one"
@@ -161,7 +162,7 @@ def _column(target: Target, column: Column, rows: Ints, table: Table) -> Change:
         if cell is None and not column.blanks_are_defaults:
             raise error(span, f"the cell for '{target.text}' is empty", "fill it in")
         if isinstance(cell, str) and cell not in texts:
-            node = parse_expression(cell, span)
+            node = cell_expression(target.scope, target.text, cell, span)
             texts[cell] = target.fit(expressions.evaluate(node, target.scope), node)[0]
     length = periods if timed or any(len(found) > 1 for found in texts.values()) else 1
     offset = np.broadcast_to(numbers[rows][:, :, None], (len(rows), length, len(target.positions))).copy()

@@ -6,9 +6,11 @@ import shutil
 from pathlib import Path
 
 import pytest
-from releases import FOLDER, SAVED, solve_example, solve_saved, surface
+from releases import FOLDER, SAVED, library, solve_example, solve_saved, surface
+from three_buses import LOSSES, on_feeder
 
 import gridlang
+from gridlang.semantics.added_members import ADDED
 
 ROOT = Path(__file__).parents[2]
 RELEASES = sorted(FOLDER.glob("release_*"))
@@ -105,3 +107,28 @@ def test_a_checkpoint_resumes_and_loses_nothing(release, tmp_path):
     recalled = re.search(r"tried (\d+) .* (\d+) of them from the checkpoint", " ".join(result.notes))
     assert recalled and int(recalled[2]) > int(recalled[1]) / 2
     assert holds(json.loads(path.read_text()), before)
+
+
+def test_every_member_that_a_released_device_has_gained_can_step_aside():
+    def members(lines):
+        found = (re.match(r"library (\w+) (?:parameter|result) (\w+)", line) for line in lines)
+        return {each.groups() for each in found if each}
+
+    first = members((RELEASES[0] / "surface.txt").read_text("utf-8").splitlines())
+    gained = {name for device, name in members(library(ROOT)) - first if device in dict(first)}
+    assert gained == ADDED
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "extend Line { param NAME: h = 2 h }\nreport own = line[1].NAME in h",
+        "device C is Line { let NAME = 2 }\nC c between (1, 3) { r = 1 ohm, x = 1 ohm }\nreport own = c[1].NAME",
+        "Generator g at 3 { pmax = 1 kW, let NAME = 2 h }\nreport own = g[3].NAME",
+        "param NAME = 2 ohm\nreport own = 2 * count(line[r > NAME])",
+    ],
+)
+@pytest.mark.parametrize("name", sorted(ADDED))
+def test_a_model_keeps_a_name_that_the_library_has_gained(name, text):
+    limited = "set line { max_current = 500 A }\n"
+    assert float(on_feeder(f"{limited}{text.replace('NAME', name)}\n{LOSSES}").reports["own"]) == 2

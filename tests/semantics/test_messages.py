@@ -71,3 +71,9 @@ def test_an_error_inside_the_library_names_the_line_that_caused_it(lines, cause)
 def test_a_root_that_is_not_convex_is_mended_by_its_square():
     text = FEEDER + "device D at bus { draw active 1 kW * bus.v }\nD d at 3 {}\n" + LOSSES
     assert "'(1 + bus.v2) / 2'" in refusal(text).diagnostics[0].mend
+
+
+def test_a_missing_value_in_a_table_of_scenarios_is_called_one():
+    text = "param level = 1\nscenarios s {\n| name | level |\n| a | NaN |\n| b | 2 |\n}\n"
+    fault = refusal(text + FEEDER + "minimize expect(level)").diagnostics[0]
+    assert fault.line == 4 and "missing value" in fault.message
