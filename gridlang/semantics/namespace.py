@@ -67,7 +67,9 @@ class Namespace:
 
     @functools.cached_property
     def taken(self) -> frozenset[str]:
-        return added_members.taken(self.statements)
+        families = (source.content for sources in self.families.values() for source in sources)
+        written = (*self.statements, *self._by_keyword.values(), *families)
+        return added_members.taken(each for each in written if isinstance(each, t.Statement))
 
     def of_kind(self, kind: type[_S], *keywords: str) -> list[_S]:
         return [s for s in self.statements if isinstance(s, kind) and (not keywords or s.keyword in keywords)]
