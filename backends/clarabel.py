@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from attrs import evolve
 
-from gridlang.arrays import Floats, Sparse, ranges
+from gridlang.arrays import Floats, Sparse, ranges, sparse
 from gridlang.backend import BackendError, Capabilities, Options, Solution, Status
 from gridlang.ir.batch import Batch
 from gridlang.ir.program import Program
@@ -42,7 +42,7 @@ _CAREFUL: tuple[dict[str, Any], ...] = (
 
 class Clarabel(Guarded):
     name = "clarabel"
-    capabilities = Capabilities(cones=True, quadratic=True)
+    capabilities = Capabilities(cones=True, quadratic=True, thread_safe=True, updates_in_place=True)
 
     def reach(self, program: Program) -> float:
         return INTERIOR_REACH
@@ -115,8 +115,6 @@ class _StandardForm:
     """
 
     def __init__(self, batch: Batch, weight: float = 1.0, reach: float = np.inf) -> None:
-        from scipy import sparse
-
         self._program = program = batch.pattern
         self._weight = weight
         height, width = program.rows.shape
@@ -179,7 +177,6 @@ class _StandardForm:
     def solver(self, choices: dict[str, Any], options: Options) -> Any:
         """For the first program."""
         import clarabel
-        from scipy import sparse
 
         def matrix(name: str, layout: Any) -> Sparse:
             return sparse.csc_matrix((self.data[name][0].copy(), *layout[0]), shape=layout[1])

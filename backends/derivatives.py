@@ -13,7 +13,7 @@ from __future__ import annotations
 import numpy as np
 from attrs import evolve, frozen
 
-from gridlang.arrays import Floats, Ints, Sparse, add_at, join, ranges
+from gridlang.arrays import Floats, Ints, Sparse, add_at, join, ranges, sparse
 from gridlang.ir import functions
 from gridlang.ir.program import Program, SmoothTerm
 
@@ -60,8 +60,6 @@ class _Pattern:
         self._starts[free], self._counts[free] = self.columns, 1
 
     def product(self, matrix: Sparse) -> _Product:
-        from scipy import sparse
-
         entries = matrix.tocoo()
         counts = self._counts[entries.col] * (entries.data != 0)
         sources = ranges(self._starts[entries.col], counts)
@@ -105,8 +103,6 @@ class Derivatives:
     """
 
     def __init__(self, program: Program) -> None:
-        from scipy import sparse
-
         self._width, decisions = program.width, slice(program.decisions)
         self.free = np.flatnonzero(program.lower[decisions] < program.upper[decisions])
         self._program = program = _with_squares_as_term(program)
@@ -185,8 +181,6 @@ class Derivatives:
 
 def _with_squares_as_term(program: Program) -> Program:
     """The same program with a linear objective."""
-    from scipy import sparse
-
     squared = np.flatnonzero(program.quadratic)
     count, columns = len(squared), program.width + np.arange(len(squared))
     wide = program.with_columns(program.quadratic[squared], -np.inf, np.inf, program.column_tags[squared])

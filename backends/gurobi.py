@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gridlang.arrays import Floats, add_at
+from gridlang.arrays import Floats, add_at, sparse
 from gridlang.backend import BackendError, Capabilities, Options, Solution
 from gridlang.ir.program import Program
 
@@ -140,6 +140,7 @@ def _configure(model: Any, program: Program, options: Options) -> None:
         "QCPDual": int(not program.needs_branching),
         # At the default, the duals of cones are often beyond reach.
         "BarQCPConvTol": 1e-8,
+        **({"NodeLimit": options.node_limit} if options.node_limit else {}),
         **options.settings,
     }
     known = {name.lower(): name for name in dir(model.Params)}
@@ -168,7 +169,6 @@ def _sides(program: Program) -> tuple[Any, Any, Floats]:
 
 def _load(model: Any, quadrics: Quadrics) -> Any:
     from gurobipy import GRB, QuadExpr
-    from scipy import sparse
 
     program = quadrics.program
     kinds = np.where(program.integer & program.has_integers, "I", "C")

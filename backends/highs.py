@@ -16,6 +16,8 @@ from .watch import Watch, finite
 _scheduler = threading.local()
 _REACH_WITH_SQUARES = 100.0
 _LIMITS = ("kIterationLimit", "kSolutionLimit", "kMemoryLimit", "kObjectiveBound", "kObjectiveTarget")
+# Restarts and strong branching pay only in a long search.
+_BRIEF = {"mip_allow_restart": False, "mip_pscost_minreliable": 0}
 
 
 class Highs(Guarded):
@@ -59,6 +61,7 @@ def _configure(highs: Any, options: Options) -> None:
         "time_limit": max(float(options.time_limit), 0.0),
         "threads": options.threads,
         "random_seed": options.seed % 2**31,
+        **({**_BRIEF, "mip_max_nodes": min(options.node_limit, 2**30)} if options.node_limit else {}),
         **options.settings,
     }
     for name, value in settings.items():

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from attrs import evolve
 
-from gridlang.arrays import Floats
+from gridlang.arrays import Floats, sparse
 from gridlang.backend import BackendError, Capabilities, Options, Solution
 from gridlang.ir.program import Program
 
@@ -86,8 +86,6 @@ def install_line() -> str:
 
 def _with_bounds_as_rows(program: Program) -> Program:
     """A defined column is no variable of Ipopt's, so it cannot have bounds."""
-    from scipy import sparse
-
     bounded = np.flatnonzero(np.isfinite(program.lower) | np.isfinite(program.upper))
     bounded = bounded[bounded >= program.decisions]
     rows = sparse.eye_array(program.width, format="csr")[bounded]

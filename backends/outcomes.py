@@ -16,15 +16,9 @@ HALTS = (TIME_LIMIT, "interrupted", ON_REQUEST)
 
 
 def require_fit(backend: Backend, program: Program) -> None:
-    takes = backend.capabilities
-    for present, taken, what, other in (
-        (bool(program.terms), takes.nonlinear, "non-linear terms", "ipopt"),
-        (len(program.cones) > 0, takes.cones, "cones", "auto"),
-        (program.has_integers, takes.integers, "integer decisions", "auto"),
-        (len(program.exclusive) > 0, takes.exclusive, "complementarity", "auto"),
-    ):
-        if present and not taken:
-            raise BackendError(f"the backend '{backend.name}' takes no {what}", f"use '--backend {other}'")
+    if what := backend.capabilities._lacks(program):
+        other = "ipopt" if program.terms else "auto"
+        raise BackendError(f"the backend '{backend.name}' takes no {what}", f"use '--backend {other}'")
 
 
 def violation(program: Program, x: Floats) -> float:

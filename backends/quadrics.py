@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 from attrs import evolve, frozen
 
-from gridlang.arrays import Bools, Floats, Ints
+from gridlang.arrays import Bools, Floats, Ints, sparse
 from gridlang.ir.program import Program
 
 CONSTANT = -1
@@ -44,8 +44,6 @@ class Quadrics:
 
 def as_quadrics(program: Program, help_all: bool = False) -> Quadrics:
     """Add a helper column only for an entry that is neither a constant nor a multiple of one column."""
-    from scipy import sparse
-
     cones = program.cones
     matrix = cones.matrix.copy()
     matrix.sum_duplicates()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from attrs import evolve, frozen
 
-from gridlang.arrays import Floats, Ints, Sparse, add_at
+from gridlang.arrays import Floats, Ints, Sparse, add_at, max_at
 from gridlang.backend import Options, Solution
 from gridlang.ir.program import Program
 
@@ -61,8 +61,7 @@ def around(program: Program, x: Floats) -> Rescaled:
     sizes = np.where(program.integer, 1.0, np.maximum(np.abs(x), 1))
     cones = program.cones
     entries = np.maximum(_largest(cones.matrix, sizes), np.abs(cones.constant))
-    common = np.zeros(len(cones))
-    np.maximum.at(common, cones.owners, entries)
+    common = max_at(cones.owners, entries, len(cones))
     # The two factors of a rotated cone may differ in size, and the rest follows their product.
     first, entries = cones.starts[cones.rotated], _or_one(entries)
     common[cones.rotated] = np.sqrt(entries[first] * entries[first + 1])

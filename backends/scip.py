@@ -95,6 +95,10 @@ def _configure(model: Any, program: Program, options: Options) -> None:
             "randomization/randomseedshift": options.seed % 2**30,
         }
     )
+    if options.node_limit:
+        model.setParam("limits/nodes", options.node_limit)
+    if not options.interior:
+        model.setParam("nlp/disable", True)
     known = model.getParams() if options.settings else {}
     for name, value in options.settings.items():
         if name not in known:

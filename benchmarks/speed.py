@@ -24,7 +24,7 @@ GRIDLANG = str(Path(sys.executable).with_name("gridlang"))
 PEER_SECONDS = 240
 COMPILE = """
 import json, sys, time, scipy.sparse
-from gridlang.model import read
+from gridlang.api.model import read
 from gridlang.passes.lowering import CONIC, lower
 from gridlang.studies.preparation import Study
 study = Study(read(sys.argv[1], {"samples": int(sys.argv[2])}), None, 0)

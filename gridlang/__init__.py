@@ -7,21 +7,20 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from gridlang.api.model import Model, load, loads
+    from gridlang.api.result import Result, load_result
     from gridlang.diagnostics import GridError
-    from gridlang.model import Model, load, loads
-    from gridlang.results.result import Result
-    from gridlang.results.storage import load_result
 
 __all__ = ["GridError", "Model", "Result", "load", "load_result", "loads"]
 
-_HOMES = {"GridError": "diagnostics", "Result": "results.result", "load_result": "results.storage"}
+_HOMES = {"GridError": "diagnostics", "Result": "api.result", "load_result": "api.result"}
 
 
 def __getattr__(name: str) -> Any:
     """Import on first use, so that a command loads only what it needs."""
     if name not in __all__:
         raise AttributeError(f"module 'gridlang' has no attribute '{name}'")
-    return getattr(importlib.import_module(f"gridlang.{_HOMES.get(name, 'model')}"), name)
+    return getattr(importlib.import_module(f"gridlang.{_HOMES.get(name, 'api.model')}"), name)
 
 
 def __dir__() -> list[str]:

@@ -1,5 +1,6 @@
 """Array types, and index arithmetic that several layers share."""
 
+import importlib
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -17,6 +18,16 @@ Label: TypeAlias = int | str
 """What a user calls a bus, an instance or a scenario."""
 
 
+class _LateSparse:
+    """`scipy.sparse`, imported on first use, as that takes longer than checking a small model."""
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(importlib.import_module("scipy.sparse"), name)
+
+
+sparse: Any = _LateSparse()
+
+
 def ranges(starts: Array, counts: Array) -> Ints:
     """Concatenate `arange(start, start + count)` for every pair."""
     ends = np.cumsum(counts)
@@ -26,6 +37,12 @@ def ranges(starts: Array, counts: Array) -> Ints:
 def add_at(index: Array, weights: Array, size: int) -> Floats:
     """Sum `weights` into `size` bins."""
     return np.bincount(index, weights, size).astype(np.float64, copy=False)
+
+
+def max_at(index: Array, values: Array, size: int) -> Floats:
+    """The largest of `values` in each of `size` bins, and at least zero."""
+    np.maximum.at(largest := np.zeros(size), index, values)
+    return largest
 
 
 def are_close(a: Floats, b: Floats, relative: float, absolute: float) -> Bools:

@@ -27,6 +27,20 @@ class Capabilities:
     nonlinear: bool = False
     exclusive: bool = False
     """Pairs of columns of which one must be zero (SOS1)."""
+    thread_safe: bool = False
+    """Whether solves may run side by side in threads, and gain from it."""
+    updates_in_place: bool = False
+    """Whether `solve_batch` is much faster than one solve of all the blocks together."""
+
+    def _lacks(self, program: Program) -> str | None:
+        lacking = {
+            "non-linear terms": program.terms and not self.nonlinear,
+            "cones": len(program.cones) and not self.cones,
+            "integer variables": program.has_integers and not self.integers,
+            "a quadratic objective": program.quadratic.any() and not self.quadratic,
+            "complementarity": len(program.exclusive) and not self.exclusive,
+        }
+        return next((what for what, is_lacking in lacking.items() if is_lacking), None)
 
 
 @frozen(eq=False)
@@ -42,6 +56,10 @@ class Options:
     warm_start: Floats | None = None
     progress: Callable[[float | None, float | None], bool] | None = None
     """Called now and then with the bound and the best objective. Returns True to stop the solver."""
+    node_limit: int | None = None
+    """For a short search that may end without a proof."""
+    interior: bool = True
+    """False if the program has no point strictly inside its limits, on which interior-point heuristics fail."""
 
 
 @frozen(eq=False)

@@ -44,7 +44,7 @@ class Span(NamedTuple):
 
 @frozen
 class Diagnostic:
-    """One fault: where it is, what caused it and how to mend it."""
+    """One error: where it is, what caused it and how to mend it."""
 
     span: Span | None
     message: str
@@ -75,7 +75,7 @@ class Diagnostic:
 
 
 class GridError(Exception):
-    """Bad input. `diagnostics` lists every fault that was found."""
+    """Bad input. `diagnostics` lists every error that was found."""
 
     def __init__(self, diagnostics: Iterable[Diagnostic]) -> None:
         self.diagnostics = tuple(diagnostics)
@@ -86,12 +86,12 @@ class GridError(Exception):
 
 
 def error(span: Span | None, message: str, mend: str = "") -> GridError:
-    """An exception for a single fault."""
+    """An exception for a single error."""
     return GridError([Diagnostic(span, message, mend)])
 
 
 def at_user_line(diagnostic: Diagnostic, use: Span | None, what: str) -> Diagnostic:
-    """Tie a fault inside a definition to the line that uses it. The user's own line always leads."""
+    """Tie an error inside a definition to the line that uses it. The user's own line always leads."""
     span = diagnostic.span
     if use is None or span is None or use == span or use.source.library:
         return diagnostic

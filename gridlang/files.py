@@ -24,8 +24,8 @@ def write_atomically(path: Path, content: bytes) -> None:
         finally:
             with contextlib.suppress(OSError):
                 draft.unlink()
-    except OSError as fault:
-        raise error(None, f"cannot write '{path}': {fault.strerror}", "name another place") from None
+    except OSError as err:
+        raise error(None, f"cannot write '{path}': {err.strerror}", "name another place") from None
 
 
 def check_writable(folder: Path) -> None:

@@ -18,9 +18,9 @@ def value_of_x(folder: Path, text: str):
 
 def value_and_warnings(folder: Path, text: str):
     model = Instantiation(from_source(Source("model.grid", text), folder, {}), Setting())
-    model.raise_faults()
+    model.raise_errors()
     value = model.named(model.names.definitions["x"].name)
-    model.raise_faults()
+    model.raise_errors()
     return value, [f"{found.message}; {found.mend}" for found in model.diagnostics]
 
 

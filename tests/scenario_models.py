@@ -9,10 +9,10 @@ from gridlang.semantics.instantiation import Instantiation
 from gridlang.semantics.scope import Scope
 from gridlang.semantics.setting import ScenarioSet, Setting
 from gridlang.semantics.sources import Sources, from_source
-from gridlang.semantics.units import default_unit
 from gridlang.syntax import tree as t
 from gridlang.syntax.parser import parse_expression
 from gridlang.uncertainty.sets import scenario_set
+from gridlang.units import default_unit
 
 MODELS = Path(__file__).parents[1] / "models"
 PLACE = Span(Source("test", ""), 1)

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 import gridlang
+from gridlang.api.model import Model
 from gridlang.diagnostics import Source
-from gridlang.model import Model
 from gridlang.semantics.sources import from_source
 from gridlang.studies.preparation import Study
 

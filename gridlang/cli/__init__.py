@@ -17,6 +17,6 @@ def main() -> None:
 
     try:
         app(prog_name="gridlang")
-    except GridError as fault:
-        print(fault, file=sys.stderr)
+    except GridError as err:
+        print(err, file=sys.stderr)
         sys.exit(BAD_INPUT)

@@ -12,7 +12,7 @@ import click
 from gridlang.diagnostics import error
 
 if TYPE_CHECKING:
-    from gridlang.model import Model
+    from gridlang.api.model import Model
 
 PATH = click.Path(path_type=Path, readable=False)
 """Unchecked here, since our own errors say more."""
@@ -76,7 +76,7 @@ def solver_settings(texts: Iterable[str]) -> dict[str, object]:
 
 def open_model(path: Path, settings: Iterable[str]) -> Model:
     """Unlike `gridlang.load`, this leaves the checks to the command, which compiles the model anyway."""
-    from gridlang.model import Model, read
+    from gridlang.api.model import Model, read
 
     return Model(read(path, pairs("--set", settings)))
 

@@ -8,7 +8,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 
-from gridlang.methods.run import Progress
+from gridlang.methods.runtime.progress import Progress
 from gridlang.results.summary import figure
 
 _QUIET_SECONDS, _LOG_SECONDS = 1.0, 10.0

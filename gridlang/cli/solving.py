@@ -87,9 +87,9 @@ def study(
     process.prepare_to_solve()
     import orjson
 
+    from gridlang.api.model import Model, read
     from gridlang.cli import varying
     from gridlang.cli.progress import progress_display
-    from gridlang.model import Model, read
     from gridlang.results.storage import csv_text
 
     texts = o.pairs("--vary", vary)

@@ -70,7 +70,7 @@ def fmt(paths: tuple[Path, ...], check: bool) -> None:
     from gridlang.readers.text import read_source
     from gridlang.syntax.formatter import format_source
 
-    faults, changed = list[Diagnostic](), False
+    errors, changed = list[Diagnostic](), False
     files = [file for each in paths for file in (sorted(each.rglob("*.grid")) if each.is_dir() else [each])]
     for path in files:
         try:
@@ -80,8 +80,8 @@ def fmt(paths: tuple[Path, ...], check: bool) -> None:
                 if not check:
                     write_atomically(path, text.encode())
                 print(f"{'would change' if check else 'changed'} {path}")
-        except GridError as fault:
-            faults += fault.diagnostics
-    if faults:
-        raise GridError(faults)
+        except GridError as err:
+            errors += err.diagnostics
+    if errors:
+        raise GridError(errors)
     sys.exit(int(check and changed))

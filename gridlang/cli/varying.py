@@ -8,8 +8,9 @@ from collections.abc import Collection, Iterator
 
 from attrs import evolve
 
+from gridlang import units
 from gridlang.diagnostics import Diagnostic, GridError, Source, Span, error
-from gridlang.semantics import expressions, units
+from gridlang.semantics import expressions
 from gridlang.semantics.instantiation import Instantiation
 from gridlang.semantics.labels import range_of
 from gridlang.semantics.scope import Scope
@@ -38,24 +39,24 @@ def values_of(name: str, text: str, sources: Sources, formulation: str | None) -
 
 @contextlib.contextmanager
 def blaming_vary(names: Collection[str]) -> Iterator[None]:
-    """Each value reaches the model as a `--set` does, and its faults would be told under that flag."""
+    """Each value reaches the model as a `--set` does, and its errors would be told under that flag."""
 
     def moved(span: Span) -> Span:
         source = span.source
         is_varied = source.name == "--set" and source.text.partition("=")[0] in names
         return span._replace(source=evolve(source, name="--vary")) if is_varied else span
 
-    def reworded(fault: Diagnostic) -> Diagnostic:
-        message = fault.message
+    def reworded(err: Diagnostic) -> Diagnostic:
+        message = err.message
         for name in names:
             message = message.replace(f"cannot set '{name}'", f"cannot vary '{name}'")
-        notes = tuple((note, moved(span)) for note, span in fault.notes)
-        return evolve(fault, span=fault.span and moved(fault.span), message=message, notes=notes)
+        notes = tuple((note, moved(span)) for note, span in err.notes)
+        return evolve(err, span=err.span and moved(err.span), message=message, notes=notes)
 
     try:
         yield
-    except GridError as fault:
-        raise GridError(map(reworded, fault.diagnostics)) from None
+    except GridError as err:
+        raise GridError(map(reworded, err.diagnostics)) from None
 
 
 def warning_of_vary(warning: str, names: Collection[str]) -> str:

@@ -14,8 +14,8 @@ from gridlang.diagnostics import error
 @click.argument("file", type=o.PATH, metavar="FILE.html")
 def report(saved: Path, file: Path) -> None:
     """Write a saved result as one web page that works offline."""
+    from gridlang.api.result import load_result
     from gridlang.report.destination import check_destination
-    from gridlang.results.storage import load_result
 
     check_destination(file)
     load_result(saved).report(file)
@@ -30,8 +30,8 @@ def report(saved: Path, file: Path) -> None:
 def doc(name: str | None, formulation: str | None, settings: tuple[str, ...]) -> None:
     """List the library, describe one of its names, or print a model's equations as LaTeX."""
     if name is not None and not name.isidentifier():
+        from gridlang.api.model import read
         from gridlang.documentation.document import typeset
-        from gridlang.model import read
 
         sys.stdout.buffer.write(typeset(read(Path(name), o.pairs("--set", settings)), formulation).encode())
     elif formulation or settings:

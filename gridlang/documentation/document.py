@@ -10,6 +10,7 @@ from gridlang.documentation import latex
 from gridlang.documentation.equations import Equation, Equations
 from gridlang.documentation.symbols import Symbol
 from gridlang.semantics.instantiation import Instantiation
+from gridlang.semantics.scope import Context
 from gridlang.semantics.setting import Setting
 from gridlang.semantics.sources import Sources
 from gridlang.studies.preparation import Study
@@ -94,7 +95,7 @@ def _aligned(equations: list[Equation]) -> str:
     return "\\begin{align}\n" + " \\\\\n".join(rows) + "\n\\end{align}" if rows else ""
 
 
-def _table(symbols: list[Symbol], model: Instantiation) -> str:
+def _table(symbols: list[Symbol], model: Context) -> str:
     rows = [r"Symbol & Kind & Unit & Value & Meaning \\ \hline"]
     for symbol in symbols:
         if symbol.family:
@@ -109,7 +110,7 @@ def _table(symbols: list[Symbol], model: Instantiation) -> str:
                 ends = (latex.number(float(f"{end:.6g}")) for end in (numbers.min(), numbers.max()))
                 number = " to ".join(f"${end}$" for end in dict.fromkeys(ends))
         is_given = value is None or value.is_constant
-        kind = "decision" if symbol.full_name in model.decisions else "data" if is_given else "derived"
+        kind = "decision" if symbol.full_name in model.output.decisions else "data" if is_given else "derived"
         if not is_given and any(isinstance(form, t.Variable) for form in forms):
             kind = "decision"
         doc = next((form.doc for form in forms if isinstance(form, t.Declaration) and form.doc), "")

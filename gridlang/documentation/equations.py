@@ -25,8 +25,7 @@ from gridlang.documentation.terms import (
     ranging,
 )
 from gridlang.semantics.devices import Part
-from gridlang.semantics.instantiation import Instantiation
-from gridlang.semantics.scope import Family
+from gridlang.semantics.scope import Context, Family
 from gridlang.semantics.values import Value
 from gridlang.syntax import tree as t
 
@@ -40,7 +39,7 @@ class Equation:
 
 
 class Equations:
-    def __init__(self, model: Instantiation) -> None:
+    def __init__(self, model: Context) -> None:
         self._model, self.formulas = model, Formulas(model)
         self.families = [model.family(name, parts[0].use) for name, parts in model.names.families.items()]
         self.of: dict[Family | None, list[Equation]] = defaultdict(list)

@@ -22,7 +22,7 @@ from gridlang.documentation.terms import (
     cases,
     joined,
 )
-from gridlang.semantics.instantiation import Instantiation
+from gridlang.semantics.scope import Context
 from gridlang.syntax import tree as t
 
 _RELATIONS = {"==": "=", "<=": r"\le", ">=": r"\ge", "!=": r"\ne", "<": "<", ">": ">"}
@@ -44,7 +44,7 @@ _MOST_ITEMS = 8
 
 
 class Formulas:
-    def __init__(self, model: Instantiation) -> None:
+    def __init__(self, model: Context) -> None:
         self.model, self.symbols, self.calls = model, Symbols(model), Calls(self)
 
     def term(self, node: t.Expression, place: Place) -> Term:

@@ -7,8 +7,7 @@ from attrs import frozen
 from gridlang.diagnostics import GridError
 from gridlang.documentation import latex
 from gridlang.documentation.terms import SCENARIO, SCRIPTED, TIME, Instances, Place, Term
-from gridlang.semantics.instantiation import Instantiation
-from gridlang.semantics.scope import Family
+from gridlang.semantics.scope import Context, Family
 from gridlang.semantics.values import Frame, Value
 from gridlang.syntax import tree as t
 
@@ -38,7 +37,7 @@ class Symbol:
 class Symbols:
     """The checked model tells which indices each has."""
 
-    def __init__(self, model: Instantiation) -> None:
+    def __init__(self, model: Context) -> None:
         self._model = model
         self.used: dict[tuple[Family | None, str], Symbol] = {}
 

@@ -3,7 +3,7 @@
 import numpy as np
 from attrs import evolve
 
-from gridlang.arrays import Floats, Sparse
+from gridlang.arrays import Floats, Sparse, max_at
 from gridlang.ir.program import Program
 from gridlang.passes.assembly import Lowered
 
@@ -46,6 +46,7 @@ def unscaled(lowered: Lowered, factor: float = 1.0) -> Program:
 
 
 def _largest_weights(rows: Sparse) -> Floats:
-    sizes = np.zeros(rows.shape[0])
-    np.maximum.at(sizes, np.repeat(np.arange(len(sizes)), np.diff(rows.indptr)), np.abs(rows.data))
+    sizes = max_at(
+        np.repeat(np.arange(rows.shape[0]), np.diff(rows.indptr)), np.abs(rows.data), rows.shape[0]
+    )
     return np.where(sizes > 0, sizes, 1.0)

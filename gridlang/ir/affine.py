@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from attrs import frozen
 
-from gridlang.arrays import Array, Bools, Floats, Ints, Sparse, add_at, join, ranges
+from gridlang.arrays import Array, Bools, Floats, Ints, Sparse, add_at, join, ranges, sparse
 
 _NO_INDEX = np.empty(0, np.int64)
 _CANCELLED = 1e-14
@@ -173,6 +173,4 @@ class Affine:
         return np.where(size > 0, size, 1.0)
 
     def matrix(self, width: int) -> Sparse:
-        from scipy import sparse
-
         return sparse.csr_array((self.weights, (self.rows, self.columns)), shape=(len(self), width))

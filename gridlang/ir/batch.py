@@ -1,6 +1,8 @@
-"""Many continuous programs that differ only in their numbers."""
+"""Many programs that differ only in their numbers."""
 
 from __future__ import annotations
+
+from typing import Any
 
 import numpy as np
 from attrs import evolve, fields, frozen
@@ -24,25 +26,35 @@ class Batch:
     row_upper: Floats
     cone_data: Floats
     cone_constant: Floats
+    term_data: tuple[Floats, ...] = ()
+    """For each term in turn, its matrix's numbers, its constants and its gains."""
 
     @staticmethod
     def of_one(p: Program) -> Batch:
         arrays = (p.cost, p.quadratic, p.lower, p.upper, p.rows.data, p.row_lower, p.row_upper)
-        return Batch(p, *(array[None] for array in (*arrays, p.cones.matrix.data, p.cones.constant)))
+        of_terms = (array for term in p.terms for array in (term.matrix.data, term.constant, term.gain))
+        return Batch.of_arrays(
+            p, [a[None] for a in (*arrays, p.cones.matrix.data, p.cones.constant, *of_terms)]
+        )
+
+    @staticmethod
+    def of_arrays(pattern: Program, arrays: list[Any]) -> Batch:
+        return evolve(Batch(pattern, *arrays[:9]), term_data=tuple(arrays[9:]))
 
     def __len__(self) -> int:
         return len(self.cost)
 
     @property
     def arrays(self) -> list[Floats]:
-        return [getattr(self, field.name) for field in fields(Batch)[1:]]
+        return [*(getattr(self, field.name) for field in fields(Batch)[1:-1]), *self.term_data]
 
     def take(self, index: Array | slice) -> Batch:
-        return Batch(self.pattern, *(array[index] for array in self.arrays))
+        return Batch.of_arrays(self.pattern, [array[index] for array in self.arrays])
 
     def program(self, index: int) -> Program:
         pattern = self.pattern
         matrix = _refilled(pattern.cones.matrix, self.cone_data[index])
+        own = (array[index] for array in self.term_data)
         return evolve(
             pattern,
             cost=self.cost[index],
@@ -55,6 +67,10 @@ class Batch:
             row_lower=self.row_lower[index],
             row_upper=self.row_upper[index],
             cones=evolve(pattern.cones, matrix=matrix, constant=self.cone_constant[index]),
+            terms=tuple(
+                evolve(term, matrix=_refilled(term.matrix, next(own)), constant=next(own), gain=next(own))
+                for term in pattern.terms
+            ),
         )
 
 

@@ -18,7 +18,7 @@ FAR = 1e3
 """Beyond this many times its typical size, a limit only stands for none."""
 _LEAST_SIZE = 1e-2
 """Terms that are nearly zero hold only a solver's noise, so a row counts as this share of its typical size."""
-_ROUNDING = 1e-9
+_ROUNDING, _BROKEN = 1e-9, 1e-4
 
 
 @frozen(eq=False)
@@ -59,6 +59,12 @@ class Atom:
         return evolve(
             self, columns=self.columns[keep], arguments=self.arguments.take(np.tile(keep, self.arity))
         )
+
+    def interval(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+        """The range of its values, given those of all columns."""
+        low, high = map(self.by_argument, self.arguments.interval(lower, upper))
+        with np.errstate(all="ignore"):
+            return functions.interval(self.function, low, high, self.parameter)
 
     def inputs(self, x: Floats, scale: Floats) -> Floats:
         """The arguments at `x`, allowing for a solver's noise at a threshold or the edge of a domain."""
@@ -180,6 +186,25 @@ class Problem:
     def without_rows(self, tags: Ints) -> Problem:
         kept = (rows.take(~np.isin(rows.tags, tags)) for rows in self.constraints)
         return evolve(self, constraints=tuple(rows for rows in kept if len(rows.tags)))
+
+    def broken_lazy_rows(self, x: Floats) -> list[Constraint]:
+        """As ordinary rows. Those that are ordinary rows already are left out."""
+        if not (lazy := [rows for rows in self.constraints if rows.lazy]):
+            return []
+        firm, least = self.firm_tags, self.least_sizes(x)
+        broken = (
+            rows.take((rows.miss(x, self.columns.integer, least) > _BROKEN) & ~np.isin(rows.tags, firm))
+            for rows in lazy
+        )
+        return [evolve(rows, lazy=False) for rows in broken if len(rows.tags)]
+
+    @property
+    def firm_tags(self) -> Ints:
+        return join([rows.tags for rows in self.constraints if not rows.lazy], np.int64)
+
+    @property
+    def relaxed_tags(self) -> Ints:
+        return join([rows.tags for rows in self.constraints if rows.relaxed], np.int64)
 
     def without_laziness(self) -> Problem:
         return evolve(self, constraints=tuple(evolve(rows, lazy=False) for rows in self.constraints))

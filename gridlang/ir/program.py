@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from attrs import evolve, field, frozen
 
-from gridlang.arrays import Array, Bools, Floats, Ints, Sparse, ranges
+from gridlang.arrays import Array, Bools, Floats, Ints, Sparse, ranges, sparse
 
 
 @frozen(eq=False)
@@ -49,8 +49,6 @@ class Cones:
 
     def unrotation(self) -> Sparse:
         """The symmetric map `(a, b, u) -> ((a + b) / 2, (a - b) / 2, u)`, which makes every cone a plain one."""
-        from scipy import sparse
-
         rows, columns, weights = self.unrotation_entries()
         return sparse.csr_array((weights, (rows, columns)), (len(self.constant),) * 2)
 
@@ -72,6 +70,18 @@ class SmoothTerm:
     matrix: Sparse
     constant: Floats
     gain: Floats
+
+    def inputs(self, x: Floats) -> Floats:
+        """By argument and element."""
+        return np.asarray(self.matrix @ x + self.constant).reshape(-1, len(self.columns))
+
+    def part(self, columns: Array, place: Ints, rest: Floats) -> SmoothTerm:
+        """The elements whose columns have a `place` among the chosen `columns`. The others count as `rest`."""
+        kept = place[self.columns] >= 0
+        arguments = np.flatnonzero(np.resize(kept, len(self.constant)))
+        matrix, own = self.matrix[arguments], place[self.columns[kept]]
+        constant = self.constant[arguments] + matrix @ rest
+        return evolve(self, columns=own, matrix=matrix[:, columns], constant=constant, gain=self.gain[kept])
 
 
 @frozen(eq=False)
@@ -124,7 +134,8 @@ class Program:
         return float(self.offset + self.cost @ x + self.quadratic @ x**2)
 
     def continuous(self) -> Program:
-        return evolve(self, integer=np.zeros(self.width, bool))
+        """The relaxation that needs no branching: with neither integers nor exclusive pairs."""
+        return evolve(self, integer=np.zeros(self.width, bool), exclusive=self.exclusive[:0])
 
     def with_fixed(self, chosen: Bools, x: Floats) -> Program:
         values = np.where(self.integer, np.round(x), x)
@@ -135,9 +146,15 @@ class Program:
             integer=self.integer & ~chosen,
         )
 
+    def on_branch(self, x: Floats) -> Program:
+        """The continuous program with the integers of `x`, and with the smaller of each exclusive pair at zero."""
+        x, held, pairs = x.copy(), self.integer.copy(), self.exclusive
+        zeros = pairs[np.arange(len(pairs)), np.abs(x[pairs]).argmin(axis=1)]
+        x[zeros], held[zeros] = 0, True
+        return self.with_fixed(held, x).continuous()
+
     def with_columns(self, cost: Floats, lower: Array | float, upper: Array | float, tags: Ints) -> Program:
         """More continuous columns, after the present ones."""
-        from scipy import sparse
 
         def widen(matrix: Sparse) -> Sparse:
             shape = (matrix.shape[0], self.width + len(cost))
@@ -160,8 +177,6 @@ class Program:
         )
 
     def with_rows(self, rows: Sparse, lower: Array | float, upper: Array | float, tags: Ints) -> Program:
-        from scipy import sparse
-
         return evolve(
             self,
             rows=sparse.vstack([self.rows, rows], format="csr"),
@@ -173,18 +188,24 @@ class Program:
     def part(self, columns: Array, rows: Array, cones: Array, rest: Floats | None = None) -> Program:
         """Some of the columns, rows and cones. The other columns count as `rest`, or as zero."""
         matrix, chosen = self.rows[rows], self.cones.take(cones)
-        shift, offset = np.zeros(matrix.shape[0]), 0.0
+        offset, place = 0.0, np.full(self.width, -1)
+        place[columns] = np.arange(len(place[columns]))
+        outside = np.zeros(self.width) if rest is None else np.where(place < 0, rest, 0)
         if rest is not None:
-            rest = rest.copy()
-            rest[columns] = 0
-            shift, offset = matrix @ rest, self.value(rest)
-            chosen = evolve(chosen, constant=chosen.constant + chosen.matrix @ rest)
+            offset, chosen = (
+                self.value(outside),
+                evolve(chosen, constant=chosen.constant + chosen.matrix @ outside),
+            )
+        shift, pairs = matrix @ outside, place[self.exclusive]
+        # A column whose partner stays outside, and is not zero there, must be zero.
+        zero = np.isin(np.arange(len(place[columns])), pairs[outside[self.exclusive][:, ::-1] != 0])
+        terms = (term.part(columns, place, outside) for term in self.terms)
         return Program(
             self.cost[columns],
             self.quadratic[columns],
             offset,
-            self.lower[columns],
-            self.upper[columns],
+            np.where(zero, np.maximum(self.lower[columns], 0), self.lower[columns]),
+            np.where(zero, np.minimum(self.upper[columns], 0), self.upper[columns]),
             self.integer[columns],
             self.start[columns],
             self.column_tags[columns],
@@ -193,6 +214,8 @@ class Program:
             self.row_upper[rows] - shift,
             self.row_tags[rows],
             evolve(chosen, matrix=chosen.matrix[:, columns]),
+            tuple(term for term in terms if len(term.columns)),
+            pairs[(pairs >= 0).all(axis=1)],
         )
 
 

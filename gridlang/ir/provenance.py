@@ -108,7 +108,12 @@ class Provenance:
             None if axes.scenarios is None else axes.scenarios[scenario],
         )
 
-    def cases(self, tags: Ints) -> tuple[Ints, Ints]:
+    def mark(self, points: Bools, tags: Ints) -> None:
+        """In a table by scenario and period, set every operating point that one of the tags is about."""
+        for point in np.unique(np.column_stack(self.operating_points(tags)), axis=0):
+            points[tuple(slice(None) if position < 0 else position for position in point)] = True
+
+    def operating_points(self, tags: Ints) -> tuple[Ints, Ints]:
         """The position of each tag's scenario and period, or -1 where its origin lacks that axis."""
         index = self.origin_index(tags)
         axes = [origin.axes for origin in self.origins]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from attrs import evolve, frozen
 
-from gridlang.arrays import Array, Bools, Floats, Ints, add_at, join
+from gridlang.arrays import Array, Bools, Floats, Ints, add_at, join, max_at
 from gridlang.backend import Solution
 from gridlang.ir.affine import Affine
 from gridlang.ir.problem import Atom, Problem
@@ -19,7 +19,7 @@ class Lowered:
 
     problem: Problem
     program: Program
-    weakened: bool
+    is_relaxation: bool
     """Whether the program is only a relaxation of the problem."""
     columns: Ints
     scale: Floats
@@ -69,17 +69,17 @@ class Lowered:
 def program_columns(work: Workspace) -> tuple[Ints, Ints, Bools]:
     """The columns that a solver decides, those that smooth terms define, and which of all stand for an atom."""
     count = len(work.builder.columns)
-    stands_for, pressed = np.zeros(count, bool), np.zeros(count, bool)
+    stands_for, needed = np.zeros(count, bool), np.zeros(count, bool)
     for atom in work.builder.atoms:
         stands_for[atom.columns] = True
-    pressed[: len(work.problem.columns)] = (work.down | work.up)[:-1]
+    needed[: len(work.problem.columns)] = (work.down | work.up)[:-1]
     defined = join(sorted((atom.columns for atom in work.smooth), key=lambda own: own[0]), np.int64)
-    free = ~stands_for | pressed
+    free = ~stands_for | needed
     free[defined] = False
     return np.flatnonzero(free), defined, stands_for
 
 
-def assemble(work: Workspace, objective: Affine, weakened: bool) -> Lowered:
+def assemble(work: Workspace, objective: Affine, is_relaxation: bool) -> Lowered:
     columns = work.builder.columns
     smooth = sorted(work.smooth, key=lambda atom: atom.columns[0])
     *groups, stands_for = program_columns(work)
@@ -135,7 +135,7 @@ def assemble(work: Workspace, objective: Affine, weakened: bool) -> Lowered:
     cone_slopes = join([cone.slopes for cone in work.cones]) * cone_gain[cones.starts]
     assumed = Affine.stack(work.assumed)
     return Lowered(
-        work.problem, program, weakened, order, scale, cost_scale, row_slopes, cone_slopes, assumed
+        work.problem, program, is_relaxation, order, scale, cost_scale, row_slopes, cone_slopes, assumed
     )
 
 
@@ -145,8 +145,7 @@ def _renumbered(affine: Affine, position: Ints, scale: Floats) -> Affine:
 
 
 def _largest(index: Ints, values: Array, size: int) -> Floats:
-    largest = np.zeros(size)
-    np.maximum.at(largest, index, np.abs(values))
+    largest = max_at(index, np.abs(values), size)
     return np.where(largest > 0, largest, 1.0)
 
 

@@ -1,19 +1,20 @@
 """Bounds that follow from the constraints."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from gridlang.arrays import Floats, add_at
-from gridlang.ir import functions
 from gridlang.ir.affine import Affine
-from gridlang.ir.problem import FAR, TOLERANCE, Problem
+from gridlang.ir.problem import TOLERANCE, Atom, Problem
 
-_MOST_ROUNDS = 200
+_MOST_ROUNDS, _GAIN = 200, 0.05
 _HUGE = 1e8
 """In typical sizes. In a sum, such a bound would round the other terms away."""
 
 
 def propagate_bounds(problem: Problem) -> tuple[Floats, Floats]:
-    """Repeat interval arithmetic on every row and atom while it keeps making bounds finite, or much narrower."""
+    """Repeat interval arithmetic on every row and atom, to a fixed point."""
     firm = [c for c in problem.constraints if c.when is None and not c.lazy]
     bodies = [c.body for c in firm] + [-c.body for c in firm if c.equality]
     for atom in problem.atoms:
@@ -23,22 +24,27 @@ def propagate_bounds(problem: Problem) -> tuple[Floats, Floats]:
     rows = Affine.stack(bodies).merged()
 
     columns = problem.columns
-    huge, near = _HUGE * columns.scale, FAR * columns.scale
-    lower = np.where(columns.lower < -huge, -np.inf, columns.lower)
-    upper = np.where(columns.upper > huge, np.inf, columns.upper)
+    lower = np.where(columns.lower < -_HUGE * columns.scale, -np.inf, columns.lower)
+    upper = np.where(columns.upper > _HUGE * columns.scale, np.inf, columns.upper)
+    narrow(rows, lower, upper, columns.scale, problem.atoms)
+    return np.maximum(lower, columns.lower), np.minimum(upper, columns.upper)
+
+
+def narrow(
+    rows: Affine, lower: Floats, upper: Floats, scale: Floats | float, atoms: Sequence[Atom] = ()
+) -> None:
+    """In place, until no range shrinks by more than a small share, or one is empty."""
     for _ in range(_MOST_ROUNDS):
-        before = np.maximum(np.array([-lower, upper]), near)
+        before, width = np.array([-lower, upper]), upper - lower
         tighten(rows, lower, upper)
-        for atom in problem.atoms:
-            low, high = map(atom.by_argument, atom.arguments.interval(lower, upper))
-            with np.errstate(all="ignore"):
-                least, most = functions.interval(atom.function, low, high, atom.parameter)
+        for atom in atoms:
+            least, most = atom.interval(lower, upper)
             lower[atom.columns] = np.maximum(lower[atom.columns], least)
             upper[atom.columns] = np.minimum(upper[atom.columns], most)
-        crossed = lower > upper + TOLERANCE * columns.scale
-        if crossed.any() or not (np.maximum(np.array([-lower, upper]), near) < before / 2).any():
+        after = np.array([-lower, upper])
+        gain = _GAIN * np.where(np.isfinite(width), width, np.abs(np.nan_to_num(after))) + TOLERANCE * scale
+        if (lower > upper + TOLERANCE * scale).any() or not (after < before - gain).any():
             break
-    return np.maximum(lower, columns.lower), np.minimum(upper, columns.upper)
 
 
 def tighten(rows: Affine, lower: Floats, upper: Floats) -> None:

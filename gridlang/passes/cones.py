@@ -48,8 +48,8 @@ def add_cones(
     if not len(tags):
         return
     for head in heads:
-        work.press(head, tags, down=False, up=True)
-    press_towards_zero(work, tail, tags[owner])
+        work.add_polarity(head, tags, down=False, up=True)
+    add_norm_polarity(work, tail, tags[owner])
     owners = np.concatenate([*[np.arange(len(tags))] * len(heads), owner])
     position = np.empty(len(owners), np.int64)
     position[np.argsort(owners, kind="stable")] = np.arange(len(owners))
@@ -57,9 +57,9 @@ def add_cones(
     work.cones.append(ConeRows(entries, np.bincount(owners), len(heads) == 2, tags, slopes))
 
 
-def press_towards_zero(work: Workspace, affine: Affine, tags: Ints) -> None:
+def add_norm_polarity(work: Workspace, affine: Affine, tags: Ints) -> None:
     low, high = work.builder.interval(affine)
-    work.press(affine, tags, down=high > 0, up=low < 0)
+    work.add_polarity(affine, tags, down=high > 0, up=low < 0)
 
 
 def owned_by(tail: Affine, owner: Ints, rows: Bools) -> tuple[Affine, Ints]:
@@ -72,7 +72,7 @@ def _add_smooth_limits(
 ) -> None:
     """A positive constant limit can be squared exactly. One that may reach zero needs a smoothed norm."""
     (tail, owner), limits = owned_by(tail, owner, rows), limits.take(rows)
-    press_towards_zero(work, tail, limits.tags[owner])
+    add_norm_polarity(work, tail, limits.tags[owner])
     if squared:
         limit = limits.body.constant
         squares = work.add_smooth("power", tail, limits.tags[owner], SQUARE)

@@ -1,4 +1,4 @@
-"""Convex atoms that are pressed down, and concave ones that are pressed up."""
+"""Convex atoms that are wanted low, and concave ones that are wanted high."""
 
 import numpy as np
 

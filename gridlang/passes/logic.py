@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridlang.arrays import Floats, Ints, add_at
+from gridlang.arrays import Floats, Ints, add_at, max_at
 from gridlang.ir.affine import Affine
 from gridlang.ir.problem import FAR, Atom, Constraint
 from gridlang.passes.rows import add_equalities, add_inequalities, without_roots
@@ -13,7 +13,7 @@ STRICT_MARGIN = 1e-4
 
 
 def add_step(work: Workspace, atom: Atom) -> None:
-    """`y = [u > 0]`. Pressed down, `y = 0` must force `u <= 0`; pressed up, `y = 1` must force `u > 0`."""
+    """`y = [u > 0]`. Wanted low, `y = 0` must force `u <= 0`; wanted high, `y = 1` must force `u > 0`."""
     rows = without_roots(work, Rows.helping(atom.arguments, work.tags_of(atom)))
     u, y = rows.body, Affine.of_columns(atom.columns)
     below, above = _values_around_zero(work, u)
@@ -86,8 +86,7 @@ def without_far_binaries(work: Workspace, rows: Rows) -> Rows:
     )
     if work.far == "keep" or not binary.any():
         return rows
-    largest = np.zeros(len(body))
-    np.maximum.at(largest, body.rows, np.abs(body.weights) * binary)
+    largest = max_at(body.rows, np.abs(body.weights) * binary, len(body))
     switch = binary & (np.abs(body.weights) == largest[body.rows])
     lone = (add_at(body.rows, switch, len(body)) == 1) & (body.term_counts() > 1)
     rises = add_at(body.rows, switch & (body.weights > 0), len(body)) > 0

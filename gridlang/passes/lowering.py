@@ -35,20 +35,20 @@ def rewrite(
     """
     work = Workspace(problem, capabilities, far)
     discrete = Discrete(work)
-    weakened = [_add_constraint(work, discrete, c) for c in problem.constraints if not c.lazy]
+    is_relaxation = [_add_constraint(work, discrete, c) for c in problem.constraints if not c.lazy]
 
     objective = problem.objective.merged()
     if capabilities.quadratic:
         objective = take_squares_into_objective(work, objective)
-    work.press(objective, np.array([problem.objective_tag]))
+    work.add_polarity(objective, np.array([problem.objective_tag]))
 
     for atom in reversed(problem.atoms):
-        pressed = work.down[atom.columns] | work.up[atom.columns]
-        if pressed.any():
-            _add_atom(work, discrete, atom.take(pressed))
+        needed = work.down[atom.columns] | work.up[atom.columns]
+        if needed.any():
+            _add_atom(work, discrete, atom.take(needed))
     if work.errors:
         raise (NotConvexError if work.only_convexity else GridError)(dict.fromkeys(work.errors))
-    return work, objective, any(weakened)
+    return work, objective, any(is_relaxation)
 
 
 def _add_constraint(work: Workspace, discrete: Discrete, constraint: Constraint) -> bool:

@@ -7,6 +7,7 @@ from attrs import evolve, frozen
 
 from gridlang.arrays import Bools, Floats, Ints, Sparse, add_at
 from gridlang.backend import Solution
+from gridlang.ir import functions
 from gridlang.ir.problem import TOLERANCE
 from gridlang.ir.program import Program
 
@@ -49,18 +50,14 @@ class Presolved:
         rows[self._rows] = solution.row_duals
         if solution.cone_duals is not None:
             cones[self._cones[original.cones.owners]] = solution.cone_duals
-        slope = (
-            original.cost
-            + 2 * original.quadratic * x
-            - original.rows.T @ rows
-            - original.cones.matrix.T @ cones
-        )
+        slope = original.cost + 2 * original.quadratic * x - original.rows.T @ rows
+        slope = _through_terms(original, x, slope - original.cones.matrix.T @ cones)
         for found in reversed(self._rounds):
             # What holds a column at a bound is the dual of the row that made the bound.
             pull = slope[found.columns]
             duals = np.where(np.where(pull > 0, found.gave_lower, found.gave_upper), pull / found.weights, 0)
             rows[found.rows] = duals
-            slope = slope - original.rows[found.rows].T @ duals
+            slope = slope - _through_terms(original, x, original.rows[found.rows].T @ duals)
         return evolve(
             solution, x=x, row_duals=rows, cone_duals=None if solution.cone_duals is None else cones
         )
@@ -72,14 +69,22 @@ def presolve(program: Program) -> Presolved:
     matrix, cones = program.rows, program.cones
     pattern, cone_pattern = _pattern(matrix), _pattern(cones.matrix)
     rows, kept_cones = np.ones(matrix.shape[0], bool), np.ones(len(cones), bool)
-    rounds, infeasible = [], False
+    rounds, infeasible, defined = [], False, np.arange(program.width) >= program.decisions
     while True:
         whole = program.integer
         lower[whole], upper[whole] = np.ceil(lower[whole] - TOLERANCE), np.floor(upper[whole] + TOLERANCE)
         infeasible |= bool((lower > upper + TOLERANCE * np.maximum(1, np.abs(upper))).any())
         free = upper > lower + _NO_ROOM
         values = np.where(free, 0, lower)
-        counts, shift = pattern @ free, matrix @ values
+        for term in program.terms:
+            free[term.columns] = moves = (abs(term.matrix) @ free).reshape(-1, len(term.columns)).any(axis=0)
+            with np.errstate(all="ignore"):
+                known = term.gain * functions.value(term.function, term.inputs(values), term.parameter)
+            values[term.columns] = np.where(moves, 0, known)
+            within = (known >= lower[term.columns] - TOLERANCE) & (known <= upper[term.columns] + TOLERANCE)
+            infeasible |= not (within | moves).all()
+        # A defined column counts twice, so that a limit on it stays a row.
+        counts, shift = pattern @ (free * (1 + defined)), matrix @ values
         low, high = program.row_lower - shift, program.row_upper - shift
         empty = rows & (counts == 0)
         infeasible |= bool((low[empty] > TOLERANCE).any() or (high[empty] < -TOLERANCE).any())
@@ -92,6 +97,8 @@ def presolve(program: Program) -> Presolved:
             rounds.append(_to_bounds(program, single, free, low[single], high[single], lower, upper))
 
     used = pattern.T @ rows + cone_pattern.T @ kept_cones[cones.owners] + program.quadratic > 0
+    for term in program.terms:
+        used[term.columns] = used[term.matrix.indices] = True
     alone = np.where(program.cost > 0, lower, upper)
     used |= (program.cost != 0) & np.isinf(alone)
     start = np.clip(np.where(whole, np.round(program.start), program.start), lower, upper)
@@ -100,6 +107,15 @@ def presolve(program: Program) -> Presolved:
     bounded = evolve(program, lower=lower, upper=upper)
     reduced = bounded.part(np.flatnonzero(columns), np.flatnonzero(rows), np.flatnonzero(kept_cones), values)
     return Presolved(program, reduced, infeasible, columns, rows, kept_cones, values, tuple(rounds))
+
+
+def _through_terms(program: Program, x: Floats, slope: Floats) -> Floats:
+    """The slopes in the decisions, once the defined columns follow them."""
+    for term in reversed(program.terms):
+        with np.errstate(all="ignore"):
+            inner = np.nan_to_num(functions.gradient(term.function, term.inputs(x), term.parameter), posinf=0)
+        slope = slope + term.matrix.T @ (inner * term.gain * slope[term.columns]).ravel()
+    return slope
 
 
 def _pattern(matrix: Sparse) -> Sparse:

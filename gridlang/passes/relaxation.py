@@ -4,7 +4,9 @@ import numpy as np
 
 from gridlang.arrays import Bools
 from gridlang.ir.affine import Affine
+from gridlang.ir.problem import FAR
 from gridlang.passes.discrete import Discrete
+from gridlang.passes.envelopes import envelope
 from gridlang.passes.epigraphs import curvature
 from gridlang.passes.rows import add_equalities, add_inequalities, cone_factors
 from gridlang.passes.workspace import Rows, Workspace
@@ -13,7 +15,7 @@ from gridlang.passes.workspace import Rows, Workspace
 def add_relaxation(work: Workspace, discrete: Discrete, rows: Rows) -> bool:
     """Add whichever of `body <= 0` and `body >= 0` is convex. Returns whether the equation was weakened.
 
-    Where neither is, the non-linear terms are replaced by their range, which is still a valid relaxation.
+    Where neither is, the non-linear terms are held within their ranges and their envelopes.
     """
     may_fall, may_rise = np.ones(len(work.down), bool), np.ones(len(work.down), bool)
     for atom in work.problem.atoms:
@@ -35,9 +37,35 @@ def add_relaxation(work: Workspace, discrete: Discrete, rows: Rows) -> bool:
     add_inequalities(work, negated.take(above))
 
     rest = rows.take(~(both | below | above))
-    curved = ~(may_fall & may_rise)[rest.body.columns]
-    low, high = work.builder.interval(rest.body.with_terms(curved))
-    linear = rest.body.with_terms(~curved).with_constant(np.zeros(len(low)))
-    work.add(Rows.helping(linear + low, rest.tags).take(np.isfinite(low)))
-    work.add(Rows.helping(-linear - high, rest.tags).take(np.isfinite(high)))
+    work.add(Rows.helping(_enclosed(work, rest.body, ~(may_fall & may_rise)), rest.tags), equality=True)
     return not both.all()
+
+
+def _enclosed(work: Workspace, affine: Affine, curved: Bools) -> Affine:
+    """With a new column in place of each `curved` one."""
+    columns = work.problem.columns
+    for atom in work.problem.atoms if len(affine) else ():
+        if (chosen := np.isin(affine.columns, atom.columns[curved[atom.columns]])).any():
+            atom = atom.take(np.isin(atom.columns, affine.columns[chosen]))
+            own, tags = atom.columns, work.tags_of(atom)
+            y = work.builder.add_columns(
+                tags, columns.lower[own], columns.upper[own], scale=columns.scale[own]
+            )
+            low, high = map(atom.by_argument, work.builder.interval(atom.arguments))
+            boxed = (
+                np.maximum(-low, high) < FAR * atom.by_argument(work.builder.magnitude(atom.arguments))
+            ).all(axis=0)
+            if boxed.any() and (atom.arity == 1 or atom.function == "product"):
+                u = _enclosed(work, atom.take(np.asarray(boxed)).arguments, curved)
+                for slopes, least, most in zip(
+                    *envelope(atom.function, low[:, boxed], high[:, boxed], atom.parameter), strict=True
+                ):
+                    rest = Affine.of_columns(y[boxed]) - (u * slopes.ravel()).scatter(
+                        np.arange(len(u)) % len(least), len(least)
+                    )
+                    for side in (rest - most, -rest + least):
+                        work.add(Rows.helping(side, tags[boxed]).take(np.isfinite(side.constant)))
+            affine = affine.substitute(
+                chosen, Affine.of_columns(y[np.searchsorted(own, affine.columns[chosen])])
+            )
+    return affine

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridlang.arrays import Floats, Ints
+from gridlang.arrays import Floats, Ints, max_at
 from gridlang.ir.affine import Affine
 from gridlang.ir.problem import TOLERANCE, Atom
 from gridlang.passes.workspace import Rows, Workspace
@@ -31,8 +31,7 @@ def norm_ceiling(work: Workspace, tail: Affine, owner: Ints, tags: Ints) -> Affi
 
 
 def _rounded_squares(work: Workspace, tail: Affine, owner: Ints, tags: Ints) -> tuple[Affine, Floats]:
-    rounding = np.zeros(len(tags))
-    np.maximum.at(rounding, owner, TOLERANCE / 2 * work.builder.magnitude(tail))
+    rounding = max_at(owner, TOLERANCE / 2 * work.builder.magnitude(tail), len(tags))
     squares = work.add_smooth("power", tail, tags[owner], SQUARE).scatter(owner, len(tags))
     return squares + rounding**2, rounding
 
@@ -40,7 +39,7 @@ def _rounded_squares(work: Workspace, tail: Affine, owner: Ints, tags: Ints) -> 
 def add_smoothed(work: Workspace, atom: Atom) -> None:
     """Define an `abs`, `norm` or `max` exactly but for its kink, by `max(a, b) = (a + b + |a - b|) / 2`."""
     count, tags = len(atom.columns), work.tags_of(atom)
-    work.press(atom.arguments, np.tile(tags, atom.arity), up=True)
+    work.add_polarity(atom.arguments, np.tile(tags, atom.arity), up=True)
     if atom.function == "max":
         rivals = [atom.argument(position) for position in range(atom.arity)]
         while len(rivals) > 1:
@@ -53,11 +52,11 @@ def add_smoothed(work: Workspace, atom: Atom) -> None:
 
 
 def keep_smooth(work: Workspace, atom: Atom) -> None:
-    """Hand an atom to the solver as it is. Where it rises with its argument, its pressure passes through."""
+    """Hand an atom to the solver as it is. Where it rises with its argument, its polarity passes through."""
     low, _ = work.builder.interval(atom.arguments)
     rising = np.full(len(low), atom.function in ("exp", "log", "atan", "asin"))
     if atom.function == "power" and atom.parameter[0] > 0:
         rising = low >= 0
     down, up = (np.tile(side[atom.columns], atom.arity) | ~rising for side in (work.down, work.up))
-    work.press(atom.arguments, np.tile(work.tags_of(atom), atom.arity), down, up)
+    work.add_polarity(atom.arguments, np.tile(work.tags_of(atom), atom.arity), down, up)
     work.smooth.append(atom)

@@ -1,7 +1,7 @@
 """The state that the rewrites share while a problem is lowered.
 
-Every row that is added presses on the atoms in it. An atom that is only pressed down may be replaced by
-`y >= f(u)`, and one only pressed up by `y <= f(u)`. Those new rows press on the arguments in turn, so one sweep
+Every row that is added gives a polarity to the atoms in it. An atom that is only wanted low may be replaced by
+`y >= f(u)`, and one only wanted high by `y <= f(u)`. Those new rows pass polarities to the arguments, so one sweep
 over the atoms, last to first, both checks convexity and rewrites.
 """
 
@@ -76,7 +76,7 @@ class Workspace:
         # One spare slot stands for every column that is added later.
         count = len(problem.columns)
         self.down, self.up = np.zeros(count + 1, bool), np.zeros(count + 1, bool)
-        self._pressed_by = np.zeros(count + 1, np.int64)
+        self._needed_by = np.zeros(count + 1, np.int64)
         self._atom_of = np.full(count + 1, len(problem.atoms))
         for index, atom in enumerate(problem.atoms):
             self._atom_of[atom.columns] = index
@@ -87,23 +87,25 @@ class Workspace:
     def tags_of(self, atom: Atom) -> Ints:
         return self.problem.columns.tags[atom.columns]
 
-    def press(self, affine: Affine, tags: Ints, down: Bools | bool = True, up: Bools | bool = False) -> None:
+    def add_polarity(
+        self, affine: Affine, tags: Ints, down: Bools | bool = True, up: Bools | bool = False
+    ) -> None:
         """Note that the entries of `affine` are wanted low (`down`), high (`up`) or exact (both)."""
         slots, positive = self.slot(affine.columns), affine.weights > 0
         downs, ups = (np.broadcast_to(side, len(affine))[affine.rows] for side in (down, up))
         self.down[slots[np.where(positive, downs, ups)]] = True
         self.up[slots[np.where(positive, ups, downs)]] = True
-        self._pressed_by[slots] = tags[affine.rows]
+        self._needed_by[slots] = tags[affine.rows]
 
     def add(self, rows: Rows, *, equality: bool = False) -> None:
         if len(rows.tags):
-            self.press(rows.body, rows.tags, up=equality)
+            self.add_polarity(rows.body, rows.tags, up=equality)
             self.rows.append((rows, equality))
 
     def add_smooth(
         self, function: str, arguments: Affine, tags: Ints, parameter: Floats = NO_PARAMETER
     ) -> Affine:
-        """A new smooth atom for a non-linear backend. The caller presses on the arguments."""
+        """A new smooth atom for a non-linear backend. The caller gives the arguments their polarity."""
         columns = self.builder.add_atom(function, arguments, tags, parameter)
         if len(tags):
             self.smooth.append(self.builder.atoms[-1])
@@ -172,12 +174,12 @@ class Workspace:
     def refuse_non_convex(self, column: int, message: str, mend: str) -> None:
         """Blame an atom, and with it the constraint or objective that its column leads to."""
         provenance, tags = self.problem.provenance, self.problem.columns.tags
-        origin, tag, chain = provenance.element(int(tags[column])).origin, self._pressed_by[column], [column]
+        origin, tag, chain = provenance.element(int(tags[column])).origin, self._needed_by[column], [column]
         for _ in self.problem.atoms:
             parents = np.flatnonzero(tags == tag)
             if len(parents):
                 chain.append(int(parents[0]))
-                tag = self._pressed_by[parents[0]]
+                tag = self._needed_by[parents[0]]
         user = provenance.element(int(tag)).origin
         use = self._users_decision(column) or self._mention(chain, user.span) or origin.use
         found = evolve(origin, use=use).diagnostic(message, mend)

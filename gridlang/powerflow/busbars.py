@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridlang.arrays import Bools, Complexes, Ints
+from gridlang.arrays import Bools, Complexes, Ints, sparse
 
 _SAME = 1e-6
 """Set points this close, in pu, are one. Further apart they are a short circuit."""
@@ -12,11 +12,8 @@ def busbars(from_bus: Ints, to_bus: Ints, ideal: Bools, count: int) -> Ints:
     """For each bus, the number of its busbar."""
     if not ideal.any():
         return np.arange(count)
-    from scipy.sparse import csc_array
-    from scipy.sparse.csgraph import connected_components
-
-    graph = csc_array((np.ones(ideal.sum()), (from_bus[ideal], to_bus[ideal])), shape=(count, count))
-    return np.asarray(connected_components(graph, directed=False)[1], np.int64)
+    graph = sparse.csc_array((np.ones(ideal.sum()), (from_bus[ideal], to_bus[ideal])), shape=(count, count))
+    return np.asarray(sparse.csgraph.connected_components(graph, directed=False)[1], np.int64)
 
 
 def holders(busbar: Ints, slack: Bools, regulated: Bools, voltage: Complexes) -> tuple[Bools, Bools]:

@@ -1,7 +1,7 @@
 """The live part of a grid, and Kirchhoff's laws on it.
 
-Arrays here have a row for each bus or branch and a column for each case. Network data that all cases
-share has one column. A branch's current is the one in its series impedance, towards the `to` end.
+Arrays here have a row for each bus or branch and a column for each operating point. Network data that they
+all share has one column. A branch's current is the one in its series impedance, towards the `to` end.
 """
 
 import functools
@@ -11,10 +11,10 @@ from typing import TypeAlias
 import numpy as np
 from attrs import evolve, frozen
 
-from gridlang.arrays import Array, Bools, Complexes, Floats, Ints, Sparse
+from gridlang.arrays import Array, Bools, Complexes, Floats, Ints, Sparse, sparse
 
 State: TypeAlias = tuple[Complexes, Complexes]
-"""Bus voltages and branch currents. A case without a solution is all NaN."""
+"""Bus voltages and branch currents. An operating point without a solution is all NaN."""
 
 Entries: TypeAlias = list[tuple[Ints, Ints, Array]]
 """Rows, columns and values of a sparse matrix. Repeats add up."""
@@ -23,7 +23,7 @@ _LOWEST_LEVEL = 1e-6
 _SAFE_DROP = 1e-14
 """The least voltage drop, at the power level, that survives rounding in a factorisation."""
 _LARGEST_DENSE = 150
-"""Up to this size, many cases are solved faster by multiplying with the inverse."""
+"""Up to this size, many operating points are solved faster by multiplying with the inverse."""
 
 
 @frozen(eq=False)
@@ -42,18 +42,15 @@ class Topology:
 
 
 def find_topology(from_bus: Ints, to_bus: Ints, closed: Bools, slack: Bools, regulated: Bools) -> Topology:
-    from scipy.sparse import csc_array
-    from scipy.sparse.csgraph import connected_components
-
     links = np.flatnonzero(closed)
     start, end = from_bus[links].astype(np.int64), to_bus[links].astype(np.int64)
-    graph = csc_array((np.ones(len(links)), (start, end)), shape=(len(slack), len(slack)))
-    island = connected_components(graph, directed=False)[1]
+    graph = sparse.csc_array((np.ones(len(links)), (start, end)), shape=(len(slack), len(slack)))
+    island = sparse.csgraph.connected_components(graph, directed=False)[1]
     live = np.isin(island, island[slack])
     buses, branches, number = np.flatnonzero(live), links[live[start]], np.cumsum(live) - 1
     start, end = number[start[live[start]]], number[end[live[start]]]
     ones, columns, shape = np.ones(len(start)), np.arange(len(start) + 1), (len(buses), len(start))
-    at_start, at_end = (csc_array((ones, side, columns), shape, complex) for side in (start, end))
+    at_start, at_end = (sparse.csc_array((ones, side, columns), shape, complex) for side in (start, end))
     return Topology(buses, branches, start, end, slack[live], (regulated & ~slack)[live], at_start, at_end)
 
 
@@ -68,7 +65,7 @@ class Circuit:
     injection: Complexes
     voltage: Complexes
     level: Floats
-    """The size of each case's powers, which tolerances are relative to."""
+    """The size of each operating point's powers, which tolerances are relative to."""
 
     @staticmethod
     def of(
@@ -96,15 +93,15 @@ class Circuit:
     def count(self) -> int:
         return len(self.level)
 
-    def take(self, cases: Ints) -> "Circuit":
+    def take(self, points: Ints) -> "Circuit":
         data = (self.impedance, self.inverse_tap, self.shunt, self.injection, self.voltage)
         impedance, inverse_tap, shunt, injection, voltage = (
-            v if v.shape[1] == 1 else v[:, cases] for v in data
+            v if v.shape[1] == 1 else v[:, points] for v in data
         )
-        return Circuit(self.topology, impedance, inverse_tap, shunt, injection, voltage, self.level[cases])
+        return Circuit(self.topology, impedance, inverse_tap, shunt, injection, voltage, self.level[points])
 
     def is_too_stiff(self) -> Bools:
-        """For each case, whether a loop of its smallest impedances could look singular."""
+        """For each operating point, whether a loop of its smallest impedances could look singular."""
         return np.asarray((np.abs(self.impedance) * self.level < _SAFE_DROP).any(axis=0))
 
     def softened(self) -> "Circuit":
@@ -133,19 +130,18 @@ def factorise(entries: Entries, free: Bools) -> Callable[[Array], Array] | None:
 
     The solver takes and gives all rows, and sets those that are not free to zero in both.
     """
-    from scipy.sparse import csc_array
-    from scipy.sparse.linalg import splu
-
     rows, columns, values = (np.concatenate(part) for part in zip(*entries, strict=True))
     kept, size = free[rows] & free[columns], len(free)
     if not np.isfinite(values[kept]).all():
         return None
     fixed = np.flatnonzero(~free)
     places = np.concatenate([rows[kept], fixed]), np.concatenate([columns[kept], fixed])
-    matrix = csc_array((np.concatenate([values[kept], np.ones(len(fixed))]), places), shape=(size, size))
+    matrix = sparse.csc_array(
+        (np.concatenate([values[kept], np.ones(len(fixed))]), places), shape=(size, size)
+    )
     try:
         # Grids are so sparse that dense supernodes only cost time.
-        factors = splu(matrix, relax=1, panel_size=1)
+        factors = sparse.linalg.splu(matrix, relax=1, panel_size=1)
     except RuntimeError:
         return None
 

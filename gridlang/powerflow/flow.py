@@ -1,6 +1,6 @@
-"""AC power flow for a batch of cases.
+"""AC power flow for a batch of operating points.
 
-Everything is per unit on 1 MVA, so powers are in MW and Mvar. Arrays are indexed by case (C), bus (N)
+Everything is per unit on 1 MVA, so powers are in MW and Mvar. Arrays are indexed by operating point (C), bus (N)
 and branch (L), and every two-dimensional input may have 1 in place of C.
 """
 
@@ -15,7 +15,7 @@ from gridlang.powerflow.circuit import Circuit, Topology, find_topology
 from gridlang.powerflow.newton import solve_by_newton
 from gridlang.powerflow.sweep import solve_by_sweep
 
-# Buses and branches, times cases, that are worked on at once. This keeps the working arrays in cache.
+# Buses and branches, times operating points, that are worked on at once. This keeps the working arrays in cache.
 _CHUNK_ELEMENTS = 30_000
 
 
@@ -52,7 +52,7 @@ class Grid:
 
 @frozen(eq=False)
 class Flow:
-    """Dead parts hold zeros. The live parts of a case that did not converge hold NaN."""
+    """Dead parts hold zeros. The live parts of an operating point that did not converge hold NaN."""
 
     converged: Bools
     """[C]"""
@@ -69,9 +69,17 @@ class Flow:
 
 
 def run_power_flow(grid: Grid) -> Flow:
-    """Solve every case. One that has no solution is marked as such and leaves the others alone."""
-    by_case = (grid.impedance, grid.charging, grid.tap, grid.closed, grid.shunt, grid.injection, grid.voltage)
-    (count,) = np.broadcast_shapes(*((len(values),) for values in by_case))
+    """Solve every operating point. One that has no solution is marked as such and leaves the others alone."""
+    by_point = (
+        grid.impedance,
+        grid.charging,
+        grid.tap,
+        grid.closed,
+        grid.shunt,
+        grid.injection,
+        grid.voltage,
+    )
+    (count,) = np.broadcast_shapes(*((len(values),) for values in by_point))
     by_bus, by_branch = (count, len(grid.slack)), (count, len(grid.from_bus))
     flow = Flow(
         converged=np.ones(count, bool),
@@ -84,12 +92,12 @@ def run_power_flow(grid: Grid) -> Flow:
     if not grid.slack.any():
         return flow
     with np.errstate(all="ignore"):
-        for closed, cases in _like_topologies(grid.closed, count):
+        for closed, points in _like_topologies(grid.closed, count):
             held = holders(grid.busbars(closed), grid.slack, grid.regulated, grid.voltage)
             topology = find_topology(grid.from_bus, grid.to_bus, closed, *held)
             size = max(32, _CHUNK_ELEMENTS // (len(topology.buses) + len(topology.branches)))
-            for first in range(0, len(cases), size):
-                _solve(grid, topology, cases[first : first + size], flow)
+            for first in range(0, len(points), size):
+                _solve(grid, topology, points[first : first + size], flow)
     return flow
 
 
@@ -98,18 +106,18 @@ def _like_topologies(closed: Bools, count: int) -> Iterator[tuple[Bools, Ints]]:
         yield closed[0], np.arange(count)
         return
     groups: dict[bytes, list[int]] = {}
-    for case in range(count):
-        groups.setdefault(closed[case].tobytes(), []).append(case)
-    for cases in groups.values():
-        yield closed[cases[0]], np.array(cases)
+    for point in range(count):
+        groups.setdefault(closed[point].tobytes(), []).append(point)
+    for points in groups.values():
+        yield closed[points[0]], np.array(points)
 
 
-def _solve(grid: Grid, topology: Topology, cases: Ints, flow: Flow) -> None:
-    """Solve cases of one topology, and write them into `flow`."""
+def _solve(grid: Grid, topology: Topology, points: Ints, flow: Flow) -> None:
+    """Solve operating points of one topology, and write them into `flow`."""
     buses, branches = topology.buses, topology.branches
 
     def gather(values: Array, elements: Ints) -> Complexes:
-        return np.ascontiguousarray((values if len(values) == 1 else values[cases]).T[elements], complex)
+        return np.ascontiguousarray((values if len(values) == 1 else values[points]).T[elements], complex)
 
     charging, tap = gather(grid.charging, branches), gather(grid.tap, branches)
     from_charging, to_charging = charging / 2 / np.abs(tap) ** 2, charging / 2
@@ -118,7 +126,7 @@ def _solve(grid: Grid, topology: Topology, cases: Ints, flow: Flow) -> None:
         impedance=gather(grid.impedance, branches),
         tap=tap,
         shunt=gather(grid.shunt, buses) + topology.at_start @ from_charging + topology.at_end @ to_charging,
-        injection=np.broadcast_to(gather(grid.injection, buses), (len(buses), len(cases))),
+        injection=np.broadcast_to(gather(grid.injection, buses), (len(buses), len(points))),
         voltage=gather(grid.voltage, buses),
     )
     voltage, current = circuit.unsolved()
@@ -137,8 +145,8 @@ def _solve(grid: Grid, topology: Topology, cases: Ints, flow: Flow) -> None:
     supplied = voltage * np.conj(circuit.outflow(voltage, current))
     reactive = np.where(topology.regulated[:, None], supplied.imag, circuit.injection.imag)
     injection = np.where(topology.slack[:, None] | failed, supplied, circuit.injection.real + 1j * reactive)
-    at_buses, at_branches = np.ix_(cases, buses), np.ix_(cases, branches)
-    flow.converged[cases] = ~failed
+    at_buses, at_branches = np.ix_(points, buses), np.ix_(points, branches)
+    flow.converged[points] = ~failed
     flow.energised[at_buses] = True
     flow.voltage[at_buses] = voltage.T
     flow.injection[at_buses] = injection.T

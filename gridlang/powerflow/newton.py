@@ -18,13 +18,13 @@ _MOST_IDLE_STEPS = 4
 _TOLERANCE = 1e-12
 _ROUNDING = 16 * np.finfo(float).eps
 _STIFF_BELOW = 1e-5
-"""The voltage drop that a branch would have if it carried all the case's power."""
+"""The voltage drop that a branch would have if it carried all the operating point's power."""
 _LONGEST_ANGLE_STEP = 1.0
 _LONGEST_MAGNITUDE_STEP = 0.25
 
 
 def solve_by_newton(circuit: Circuit) -> State:
-    """Solve one case in full, let its Jacobian serve for all that are like it, and repeat with the rest."""
+    """Solve one operating point in full, let its Jacobian serve for all that are like it, and repeat with the rest."""
     voltage, current = circuit.unsolved()
     waiting, sharing_pays = np.arange(circuit.count), True
     while len(waiting):
@@ -69,7 +69,7 @@ def _iterate(
     start: Complexes,
     shared: tuple[Callable[[Array], Array], float] | None = None,
 ) -> State:
-    """Newton steps on one case, or steps on many with a `shared` Jacobian and the power level it is for."""
+    """Newton steps on one operating point, or steps on many with a `shared` Jacobian and the power level it is for."""
     topology = circuit.topology
     buses, unit = len(topology.buses), shared[1] if shared else circuit.level[0]
     admittance = np.where(stiff[:, None], 0, 1 / circuit.impedance)
@@ -117,7 +117,7 @@ def _iterate(
 def _factorise_jacobian(
     circuit: Circuit, stiff: Bools, voltages: Complexes, currents: Complexes
 ) -> Callable[[Array], Array] | None:
-    """For one case. Magnitudes change relatively, and powers and currents are in units of its level."""
+    """For one operating point. Magnitudes change relatively, and powers and currents are in units of its level."""
     topology, unit = circuit.topology, circuit.level[0]
     voltage, inverse_tap, impedance = voltages[:, 0], circuit.inverse_tap[:, 0], circuit.impedance[:, 0]
     buses, count = len(voltage), int(stiff.sum())

@@ -14,7 +14,7 @@ _LOSS_ROUNDS = 4
 
 
 def starting_voltages(circuit: Circuit) -> Iterator[Complexes]:
-    """Starts for one case, the most promising first. Each is worked out only when it is asked for."""
+    """Starts for one operating point, the most promising first. Each is worked out only when it is asked for."""
     guess = with_held_values(circuit, np.where(np.abs(circuit.voltage) > 0, circuit.voltage, 1))
     healthy = np.abs(guess).min() > _LOWEST_TRUSTED_GUESS
     trusted = (
@@ -34,7 +34,7 @@ def starting_voltages(circuit: Circuit) -> Iterator[Complexes]:
 
 
 def with_held_values(circuit: Circuit, voltage: Complexes) -> Complexes:
-    """The voltages, for every case, with slack and regulated buses at their set points."""
+    """The voltages, for every operating point, with slack and regulated buses at their set points."""
     topology = circuit.topology
     scaled = np.abs(circuit.voltage) * np.exp(1j * np.angle(voltage))
     held = np.where(topology.slack[:, None], circuit.voltage, scaled)
@@ -42,7 +42,7 @@ def with_held_values(circuit: Circuit, voltage: Complexes) -> Complexes:
 
 
 def is_plausible(circuit: Circuit, voltage: Complexes) -> Bools:
-    """For each case, whether no voltage has collapsed and no branch is turned past a right angle."""
+    """For each operating point, whether no voltage has collapsed and no branch is turned past a right angle."""
     start, end = voltage[circuit.topology.start] * circuit.inverse_tap, voltage[circuit.topology.end]
     upright = ((start * end.conj()).real > 0).all(axis=0)
     return np.asarray(upright & (np.abs(voltage) > _LOWEST_PLAUSIBLE_VOLTAGE).all(axis=0))

@@ -1,9 +1,9 @@
-"""A fixed-point iteration over all cases at once, for grids without regulated buses.
+"""A fixed-point iteration over all operating points at once, for grids without regulated buses.
 
 Each pass turns the loads into currents and solves the linear network for them, which on a tree is the
 backward-forward sweep. Branch currents are unknowns of their own, so meshes, several slack buses and tiny
-impedances need nothing special. The first case's network is factorised once; passes work on each case's
-own residual, so cases may differ in taps, shunts and impedances too.
+impedances need nothing special. The first operating point's network is factorised once; passes work on each one's
+own residual, so they may differ in taps, shunts and impedances too.
 """
 
 import numpy as np

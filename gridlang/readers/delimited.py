@@ -42,10 +42,10 @@ def read_delimited(source: Source, delimiter: str | None = None) -> Rows:
         for row in reader:
             cells.append(row)
             lines.append(reader.line_num + 1)
-    except csv.Error as fault:
+    except csv.Error as err:
         message = "a quote in this row is not closed at the end of its cell"
         mend = 'close it, and write a quote inside a cell as ""'
-        if "limit" in str(fault):
+        if "limit" in str(err):
             message, mend = "a cell in this row is too long", "look for a quote that is not closed"
         raise error(Span(source, lines[-1]), message, mend) from None
     check_size(Span(source), 0, max(map(len, cells), default=0), 0)

@@ -147,7 +147,7 @@ def _instant(limit: Limit, timeline: Timeline, in_day: int) -> int:
 
 
 def _uneven(sheet: Sheet, timeline: Timeline, at: int) -> GridError:
-    """The fault between the row at `at` in time and the next."""
+    """The error between the row at `at` in time and the next."""
     (before, after), (earlier, later) = timeline.rows[at : at + 2], timeline.starts[at : at + 2].tolist()
     step = int(timeline.lengths[at])
     if later == earlier:

@@ -41,8 +41,8 @@ def read_bytes(path: Path, named_at: Span | None, largest: int = LARGEST_DATA) -
         siblings = [sibling.name for sibling in path.parent.glob("*")]
         hint = "paths are relative to the file that names them" if named_at else "check the path"
         raise error(named_at, f"there is no file '{path}'", suggest(path.name, siblings, hint)) from None
-    except (OSError, ValueError) as fault:
-        reason = getattr(fault, "strerror", None) or fault
+    except (OSError, ValueError) as err:
+        reason = getattr(err, "strerror", None) or err
         raise error(named_at, f"cannot read '{path}': {reason}", "name a readable file") from None
     if max(status.st_size, len(raw)) > largest:
         mend = "move its data to CSV files" if largest == LARGEST_MODEL else "keep only the part that is used"
@@ -81,11 +81,11 @@ def decode(name: str, raw: bytes, encoding: str | None = None, expected: str = "
     encoding = _evident_encoding(raw) or (None if raw.startswith(codecs.BOM_UTF8) else encoding)
     try:
         text = raw.decode(encoding or "utf-8", "strict" if encoding else "surrogateescape")
-    except UnicodeDecodeError as fault:
+    except UnicodeDecodeError as err:
         source = source_from_text(name, raw.decode(encoding or "utf-8", "replace"))
         span = Span(source, source.text.count("\n", 0, source.text.find("\ufffd")) + 1)
         mend = "save it with the encoding UTF-8"
-        raise error(span, f"this is not {encoding} text: {fault.reason}", mend) from None
+        raise error(span, f"this is not {encoding} text: {err.reason}", mend) from None
     if not expected.isascii() and has_undecoded(text):
         readings = (_decoded(raw, page) for page in _CODE_PAGES)
         text = next((found for found in readings if expected.lower() in found.lower()), text)

@@ -198,8 +198,8 @@ class TimeReader:
         """Of what the table's words may mean, the likeliest in which its rows run evenly."""
         readings = {zone: times.instants(zone) for zone in (*zones, self.zone)}
         blank = self._blank_rows()
-        faults = {zone: _count_faults(found[(found != NEVER) | ~blank]) for zone, found in readings.items()}
-        fitting = [zone for zone in zones if faults[zone] == min(faults.values())]
+        errors = {zone: _count_errors(found[(found != NEVER) | ~blank]) for zone, found in readings.items()}
+        fitting = [zone for zone in zones if errors[zone] == min(errors.values())]
         if not fitting:
             if self.zone:
                 message = (
@@ -246,7 +246,7 @@ def _usual_step(times: Ints) -> int | None:
     return int(steps[counts.argmax()]) if len(steps) else None
 
 
-def _count_faults(instants: Ints) -> int:
+def _count_errors(instants: Ints) -> int:
     real = np.sort(instants[instants != NEVER])
     return len(instants) - len(real) + int(np.count_nonzero(np.diff(real) != (_usual_step(real) or 1)))
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from gridlang.arrays import Floats
 from gridlang.results.records import AXES, Quantity
-from gridlang.results.result import Result
+from gridlang.results.result import ResultRecord
 
 
 def cube(quantity: Quantity) -> Floats:
@@ -24,7 +24,7 @@ def greatest(data: Floats, axis: int | tuple[int, ...] | None = None) -> Floats:
     return np.asarray(np.fmax.reduce(data, axis=axis, initial=np.nan))
 
 
-def expected(data: Floats, result: Result) -> Floats:
+def expected(data: Floats, result: ResultRecord) -> Floats:
     """The mean along the last axis, over the scenarios that have a value."""
     weights = np.isfinite(data) * (result.probabilities.data if result.probabilities else 1.0)
     with np.errstate(invalid="ignore"):

@@ -39,7 +39,7 @@ class Picture(Figure):
 
     def _repr_svg_(self) -> str:
         text = io.StringIO()
-        # Text stays text, which the browser sets in its own fonts: so a glyph that ours lacks is no fault.
+        # Text stays text, which the browser sets in its own fonts: so a glyph that ours lacks is no error.
         settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "gridlang", "svg.image_inline": True}
         with matplotlib.rc_context(settings), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")

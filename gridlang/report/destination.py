@@ -25,6 +25,6 @@ def check_destination(path: Path) -> None:
             if start and not start.startswith((b"<!doctype html", b"<html")):
                 raise error(None, f"'{path}' holds something other than a web page", "name another file")
         check_writable(target.parent)
-    except (OSError, ValueError) as fault:
-        cause = getattr(fault, "strerror", fault)
+    except (OSError, ValueError) as err:
+        cause = getattr(err, "strerror", err)
         raise error(None, f"cannot write '{path}': {cause}", "name another place") from None

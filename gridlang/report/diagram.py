@@ -11,7 +11,7 @@ from gridlang.arrays import Floats
 from gridlang.report.arrays import cube, greatest, least
 from gridlang.report.layout import Layout, lay_out
 from gridlang.results.network import NetworkState, Placed
-from gridlang.results.result import Result
+from gridlang.results.result import ResultRecord
 
 VOLTAGE_COLOURS = ("#b2182b", "#ef8a62", "#f7f3e8", "#67a9cf", "#2166ac")
 LOADING_COLOURS = ("#7d8896", "#7d8896", "#d9a514", "#e8680c", "#b2182b")
@@ -73,7 +73,7 @@ class Diagram:
         return {mark.device.family: mark for mark in marks}
 
 
-def draw_up(result: Result, network: NetworkState) -> Diagram:
+def draw_up(result: ResultRecord, network: NetworkState) -> Diagram:
     ends = np.array([line.buses for line in network.lines], int).reshape(-1, 2)
     closed = cube(network.closed)
     # One case's switches, since those of all cases together may form loops.
@@ -149,7 +149,7 @@ def _bow(places: Floats, a: int, b: int, earlier: int) -> Floats:
     return np.column_stack([points.real, points.imag])
 
 
-def _unused(result: Result) -> dict[tuple[str, object], bool]:
+def _unused(result: ResultRecord) -> dict[tuple[str, object], bool]:
     unused: dict[tuple[str, object], bool] = {}
     for name in result.plan:
         quantity = result.values.get(name)

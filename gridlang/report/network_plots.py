@@ -16,12 +16,12 @@ from gridlang.report.diagram import LOADING_COLOURS, VOLTAGE_COLOURS, draw_up
 from gridlang.report.scene import hardest_case
 from gridlang.report.time_plots import band, stairs, time_axis
 from gridlang.results.records import Quantity
-from gridlang.results.result import Result
+from gridlang.results.result import ResultRecord
 
 _MOST_LABELLED, _MOST_BARS, _MOST_STEPS = 150, 12, 400
 
 
-def feeder(result: Result, period: int | None = None, scenario: Label | None = None) -> Picture | None:
+def feeder(result: ResultRecord, period: int | None = None, scenario: Label | None = None) -> Picture | None:
     if (network := result.network) is None:
         return None
     diagram, case, title = draw_up(result, network), list(hardest_case(network.voltage)), []
@@ -81,7 +81,7 @@ def feeder(result: Result, period: int | None = None, scenario: Label | None = N
     return picture
 
 
-def voltages(result: Result) -> Picture | None:
+def voltages(result: ResultRecord) -> Picture | None:
     if (network := result.network) is None or not np.isfinite(voltage := cube(network.voltage)).any():
         return None
     picture, axes = canvas.panels(1 + (voltage.shape[1] > 1), 3.0)
@@ -125,7 +125,7 @@ def voltages(result: Result) -> Picture | None:
     return picture
 
 
-def loading(result: Result) -> Picture | None:
+def loading(result: ResultRecord) -> Picture | None:
     if (network := result.network) is None:
         return None
     peaks = greatest(cube(network.loading), (1, 2))

@@ -10,14 +10,14 @@ import numpy as np
 from gridlang.report import canvas, risk
 from gridlang.report.arrays import cube, expected, headed
 from gridlang.report.canvas import BLUE, GREY, RED, Picture, plain
-from gridlang.results.result import Result
+from gridlang.results.result import ResultRecord
 from gridlang.results.summary import figure
-from gridlang.semantics.units import is_money
+from gridlang.units import is_money
 
 _MOST_BARS, _MOST_PAIRS = 14, 6
 
 
-def costs(result: Result) -> Picture | None:
+def costs(result: ResultRecord) -> Picture | None:
     """The named amounts in the commonest currency unit, or else in the objective's unit."""
     chances = result.probabilities
     # A report often repeats a named value.
@@ -51,7 +51,7 @@ def costs(result: Result) -> Picture | None:
     return picture
 
 
-def scenarios(result: Result) -> Picture | None:
+def scenarios(result: ResultRecord) -> Picture | None:
     if not (spreads := risk.spreads(result)):
         return None
     picture, panels = canvas.panels(len(spreads))
@@ -75,7 +75,7 @@ def scenarios(result: Result) -> Picture | None:
     return picture
 
 
-def pareto(result: Result) -> Picture | None:
+def pareto(result: ResultRecord) -> Picture | None:
     views = [
         (stage.name, stage.pareto, pair)
         for stage in result.stages
@@ -104,7 +104,7 @@ def pareto(result: Result) -> Picture | None:
     return picture
 
 
-def convergence(result: Result) -> Picture | None:
+def convergence(result: ResultRecord) -> Picture | None:
     curves = [
         (stage.name, headed(name, each.unit), np.where(np.isfinite(column), column, np.nan))
         for stage in result.stages

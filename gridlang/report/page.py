@@ -15,7 +15,7 @@ from gridlang.files import write_atomically
 from gridlang.report import tables
 from gridlang.report.destination import check_destination
 from gridlang.report.verdict import verdict
-from gridlang.results.result import Result
+from gridlang.results.result import ResultRecord
 
 
 @frozen
@@ -26,12 +26,12 @@ class Section:
     tables: list[tables.Table]
 
 
-def write_report(result: Result, path: Path) -> None:
+def write_report(result: ResultRecord, path: Path) -> None:
     check_destination(path)
     write_atomically(path, _page(result).encode(errors="replace"))
 
 
-def brief(result: Result) -> str:
+def brief(result: ResultRecord) -> str:
     shown = [
         *tables.violations(result),
         *tables.stages(result),
@@ -45,7 +45,7 @@ def brief_table(rows: list[list[str]]) -> str:
     return _render("brief.html", cards=[], notes=(), tables=[tables.Table("", (), rows)])
 
 
-def _page(result: Result) -> str:
+def _page(result: ResultRecord) -> str:
     from gridlang.report import plots, time_plots
     from gridlang.report.diagram import draw_up
     from gridlang.report.scene import scene

@@ -8,7 +8,7 @@ from typing import Any
 
 from gridlang.diagnostics import error, listing, suggest
 from gridlang.report import canvas, network_plots, outcome_plots, time_plots
-from gridlang.results.result import Result
+from gridlang.results.result import ResultRecord
 
 _KINDS: dict[str, tuple[Callable[..., canvas.Picture | None], str]] = {
     "feeder": (network_plots.feeder, "a solved network"),
@@ -22,13 +22,13 @@ _KINDS: dict[str, tuple[Callable[..., canvas.Picture | None], str]] = {
 }
 
 
-def draw(result: Result, kind: str, **options: Any) -> canvas.Picture | None:
+def draw(result: ResultRecord, kind: str, **options: Any) -> canvas.Picture | None:
     """None if the result has nothing of that kind."""
     with canvas.styled():
         return _KINDS[kind][0](result, **options)
 
 
-def plot(result: Result, kind: str, **options: Any) -> canvas.Picture:
+def plot(result: ResultRecord, kind: str, **options: Any) -> canvas.Picture:
     if kind not in _KINDS:
         raise error(
             None, f"unknown plot '{kind}'", suggest(str(kind), _KINDS, f"use one of {listing(_KINDS)}")

@@ -7,7 +7,7 @@ from attrs import frozen
 
 from gridlang.arrays import Floats, Label
 from gridlang.ir import functions
-from gridlang.results.result import Result
+from gridlang.results.result import ResultRecord
 
 _USUAL_LEVEL, _MOST_SPREADS = 0.95, 6
 
@@ -35,11 +35,11 @@ class Spread:
         }
 
 
-def levels(result: Result) -> tuple[float, ...]:
+def levels(result: ResultRecord) -> tuple[float, ...]:
     return result.risk_levels or (_USUAL_LEVEL,)
 
 
-def spreads(result: Result) -> list[Spread]:
+def spreads(result: ResultRecord) -> list[Spread]:
     """The numbers that differ from scenario to scenario."""
     if result.probabilities is None:
         return []

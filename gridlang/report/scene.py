@@ -11,7 +11,7 @@ from gridlang.arrays import Floats
 from gridlang.report.arrays import cube, greatest, least
 from gridlang.report.diagram import LOADING_COLOURS, VOLTAGE_COLOURS, Diagram
 from gridlang.results.records import Quantity
-from gridlang.results.result import Result
+from gridlang.results.result import ResultRecord
 
 _MOST_NUMBERS, _MOST_SCENARIOS, _FEWEST_CASES = 400_000, 30, 4
 
@@ -23,7 +23,7 @@ def hardest_case(voltage: Quantity) -> tuple[int, int]:
     return int(period), int(scenario)
 
 
-def scene(result: Result, diagram: Diagram) -> dict[str, Any]:
+def scene(result: ResultRecord, diagram: Diagram) -> dict[str, Any]:
     """Each array of states is by scenario, period and element, with length 1 where nothing changes."""
     network, first = diagram.network, hardest_case(diagram.network.voltage)
     voltage, loading = cube(network.voltage), cube(network.loading)

@@ -14,7 +14,7 @@ from gridlang.report import risk
 from gridlang.report.arrays import cube, expected, greatest, headed, instance_name, least
 from gridlang.report.verdict import percent
 from gridlang.results.records import Quantity, Stage
-from gridlang.results.result import Result
+from gridlang.results.result import ResultRecord
 from gridlang.results.summary import figure
 
 _MOST_ROWS = 200
@@ -29,7 +29,7 @@ class Table:
     picked: int | None = None
 
 
-def violations(result: Result) -> list[Table]:
+def violations(result: ResultRecord) -> list[Table]:
     rows = [
         (
             v.kind,
@@ -44,7 +44,7 @@ def violations(result: Result) -> list[Table]:
     return _table("The worst violations", ("kind", "element", "period", "scenario", "value", "against"), rows)
 
 
-def stages(result: Result) -> list[Table]:
+def stages(result: ResultRecord) -> list[Table]:
     if len(result.stages) < 2 and not any(len(stage.objectives) > 1 for stage in result.stages):
         return []
     rows = [
@@ -62,7 +62,7 @@ def stages(result: Result) -> list[Table]:
     return _table("Stages", ("stage", "status", "objectives", "gap", "seconds"), rows)
 
 
-def plan(result: Result) -> list[Table]:
+def plan(result: ResultRecord) -> list[Table]:
     """What is decided once, a table for each family. What runs over time is drawn instead."""
     decided = {
         name: result.values[name] for name in (*result.plan, *result.decisions) if name in result.values
@@ -105,7 +105,7 @@ def plan(result: Result) -> list[Table]:
     return tables + _quantities("Other decisions" if tables else "", others, result)
 
 
-def figures(result: Result) -> list[Table]:
+def figures(result: ResultRecord) -> list[Table]:
     decided = {*result.plan, *result.decisions, *result.reports}
     named = {
         name: each
@@ -115,7 +115,7 @@ def figures(result: Result) -> list[Table]:
     return _quantities("Reports", result.reports, result) + _quantities("Named values", named, result)
 
 
-def risks(result: Result) -> list[Table]:
+def risks(result: ResultRecord) -> list[Table]:
     rows = [
         {
             "": headed(spread.name, spread.unit),
@@ -130,11 +130,11 @@ def risks(result: Result) -> list[Table]:
     return _table("", list(rows[0]), [list(row.values()) for row in rows]) if rows else []
 
 
-def fronts(result: Result) -> list[Table]:
+def fronts(result: ResultRecord) -> list[Table]:
     return [table for stage in result.stages for table in _front(stage)]
 
 
-def provenance(result: Result) -> list[Table]:
+def provenance(result: ResultRecord) -> list[Table]:
     origin, error = result.provenance, result.ac_check.max_voltage_error_pu
     rows = {
         "Model": origin.model,
@@ -170,7 +170,7 @@ def _front(stage: Stage) -> list[Table]:
     return [Table(title, headings, shown, len(rows) - len(shown), front.picked - start)]
 
 
-def _buses(result: Result, family: str) -> dict[Label, list[str]]:
+def _buses(result: ResultRecord, family: str) -> dict[Label, list[str]]:
     network = result.network
     return {
         each.label: [str(network.buses[bus]) for bus in each.buses]
@@ -179,7 +179,7 @@ def _buses(result: Result, family: str) -> dict[Label, list[str]]:
     }
 
 
-def _open_lines(result: Result, family: str, closed: Quantity) -> list[Table]:
+def _open_lines(result: ResultRecord, family: str, closed: Quantity) -> list[Table]:
     ends, states = _buses(result, family), zip(closed.coords["instance"], closed.data.ravel(), strict=True)
     rows = [[f"{family}[{label}]", *ends[label]] for label, state in states if state < 0.5]
     return _table("Open lines", ("", "from", "to"), rows)
@@ -190,7 +190,7 @@ def _denoised(data: Floats) -> Floats:
     return np.where(np.abs(data) < 1e-7 * greatest(np.abs(np.nan_to_num(data, posinf=0, neginf=0))), 0, data)
 
 
-def _quantities(title: str, quantities: Mapping[str, Quantity], result: Result) -> list[Table]:
+def _quantities(title: str, quantities: Mapping[str, Quantity], result: ResultRecord) -> list[Table]:
     """A row an instance. One that varies over time or scenarios has its mean and its range."""
     rows, count = [], 0
     for name, each in quantities.items():

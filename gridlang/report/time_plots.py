@@ -15,7 +15,7 @@ from gridlang.report import canvas
 from gridlang.report.arrays import cube, expected, greatest, headed, least
 from gridlang.report.canvas import Picture, plain
 from gridlang.results.records import Quantity
-from gridlang.results.result import Result
+from gridlang.results.result import ResultRecord
 
 MOST_SCHEDULES = 16
 _MOST_STEPS, _MOST_ROWS = 400, 200
@@ -23,7 +23,7 @@ _DIGITS = 6
 """Past these decimals there is only the solver's noise."""
 
 
-def scheduled(result: Result) -> tuple[dict[str, Quantity], list[str]]:
+def scheduled(result: ResultRecord) -> tuple[dict[str, Quantity], list[str]]:
     """What runs over time: the plan, other decisions, devices' powers and reports. Apart, those that stay zero."""
     devices = result.network.devices if result.network else ()
     powers = [f"{device.family}.p" for device in devices if "Load" not in device.kinds]
@@ -34,7 +34,7 @@ def scheduled(result: Result) -> tuple[dict[str, Quantity], list[str]]:
     return {name: each for name, each in timed.items() if name not in zero}, zero
 
 
-def schedules(result: Result, names: str | Sequence[str] | None = None) -> Picture | None:
+def schedules(result: ResultRecord, names: str | Sequence[str] | None = None) -> Picture | None:
     if names is None:
         found = list(scheduled(result)[0].items())[:MOST_SCHEDULES]
     else:
@@ -55,7 +55,7 @@ def schedules(result: Result, names: str | Sequence[str] | None = None) -> Pictu
     return picture
 
 
-def _schedule(axes: Axes, result: Result, quantity: Quantity) -> None:
+def _schedule(axes: Axes, result: ResultRecord, quantity: Quantity) -> None:
     data, labels = cube(quantity).round(_DIGITS) + 0.0, quantity.coords.get("instance", ("",))
     known = data[np.isfinite(data)]
     whole = not (known % 1).any()
@@ -90,7 +90,7 @@ def _schedule(axes: Axes, result: Result, quantity: Quantity) -> None:
         canvas.legend(axes, entries)
 
 
-def time_axis(axes: Axes, result: Result, periods: int) -> Floats:
+def time_axis(axes: Axes, result: ResultRecord, periods: int) -> Floats:
     """The edges of the periods."""
     edges = np.arange(periods + 1.0) * result.period_hours
     axes.set(xlabel="time [h]", xlim=(0, edges[-1]))

@@ -2,7 +2,7 @@
 
 from attrs import frozen
 
-from gridlang.results.result import Result
+from gridlang.results.result import ResultRecord
 from gridlang.results.summary import figure
 
 _MEANINGS = {
@@ -25,7 +25,7 @@ class Card:
     tone: str = ""
 
 
-def verdict(result: Result) -> list[Card]:
+def verdict(result: ResultRecord) -> list[Card]:
     status, check = result.status, result.ac_check
     cards = [Card("Status", status, _MEANINGS.get(status, ""), _TONES.get(status, "bad"))]
     if result.objective is not None:

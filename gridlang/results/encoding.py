@@ -14,13 +14,13 @@ import orjson
 
 from gridlang.arrays import Label
 from gridlang.results.records import AXES, Quantity
-from gridlang.results.result import PowerFlow, Result
+from gridlang.results.result import FlowRecord, ResultRecord
 
 FORMAT = 1
 _hints = functools.cache(typing.get_type_hints)
 
 
-def encode_result(result: Result) -> bytes:
+def encode_result(result: ResultRecord) -> bytes:
     """The last stage's values stand once, at the top."""
     fields = _fields(result)
     fields["reports"] = _reports(result.reports)
@@ -34,13 +34,13 @@ def encode_result(result: Result) -> bytes:
     return _dumps({"format": FORMAT, **fields})
 
 
-def encode_flow(flow: PowerFlow) -> bytes:
+def encode_flow(flow: FlowRecord) -> bytes:
     return _dumps({"format": FORMAT, **_fields(flow)})
 
 
-def decode_result(document: dict[str, Any]) -> Result:
+def decode_result(document: dict[str, Any]) -> ResultRecord:
     """Raises KeyError, TypeError or ValueError for a document of another shape."""
-    result: Result = _decode(Result, document)
+    result: ResultRecord = _decode(ResultRecord, document)
     _check_references(result)
     stages = (
         stage if "values" in raw else attrs.evolve(stage, values=result.values)
@@ -49,7 +49,7 @@ def decode_result(document: dict[str, Any]) -> Result:
     return attrs.evolve(result, stages=tuple(stages))
 
 
-def _check_references(result: Result) -> None:
+def _check_references(result: ResultRecord) -> None:
     """Positions and lengths that one part states about another."""
     for front in (stage.pareto for stage in result.stages if stage.pareto):
         complete = all(point.objectives.keys() == front.units.keys() for point in front.points)

@@ -9,11 +9,12 @@ import numpy as np
 from attrs import evolve
 
 from gridlang.arrays import Floats
+from gridlang.gap import relative_gap
 from gridlang.results.records import AcCheck, Quantity
-from gridlang.results.result import Result
+from gridlang.results.result import ResultRecord
 
 
-def merged(results: Sequence[Result], weights: Floats, gap: float) -> Result:
+def merged(results: Sequence[ResultRecord], weights: Floats, gap: float) -> ResultRecord:
     """Each has one stage that passed its check. `weights` are the groups' probabilities."""
     first, stages = results[0], [result.stages[0] for result in results]
 
@@ -26,7 +27,9 @@ def merged(results: Sequence[Result], weights: Floats, gap: float) -> Result:
 
     objective, bound = mean([each.objective for each in stages]), mean([each.bound for each in stages])
     reached = (
-        None if objective is None or bound is None else abs(objective - bound) / max(abs(objective), 1e-10)
+        None
+        if objective is None or bound is None
+        else relative_gap(objective, objective - abs(objective - bound))
     )
     reached = 0.0 if all(each.gap == 0 for each in stages) else reached
     is_proved = reached <= gap if reached is not None else all(each.status == "optimal" for each in stages)

@@ -18,7 +18,7 @@ from gridlang.files import check_writable, write_atomically
 from gridlang.readers.text import read_bytes
 from gridlang.results.encoding import FORMAT, decode_result, encode_result
 from gridlang.results.records import AXES, Quantity
-from gridlang.results.result import Result
+from gridlang.results.result import ResultRecord
 
 _RESULT, _MANIFEST = "result.json", ".gridlang.json"
 _FILES = (_RESULT, "values.csv", "reports.csv", "duals.csv", "pareto.csv")
@@ -45,7 +45,7 @@ def check_destination(folder: Path) -> dict[str, list[str]]:
     return written
 
 
-def save(result: Result, folder: Path) -> None:
+def save(result: ResultRecord, folder: Path) -> None:
     before = check_destination(folder)
     stages = result.stages
     pareto = [
@@ -83,8 +83,7 @@ def save(result: Result, folder: Path) -> None:
         write_atomically(folder / name, content)
 
 
-def load_result(path: str | os.PathLike[str]) -> Result:
-    """Open a folder that `--out` or `Result.save` wrote, or a file that holds the output of `--json`."""
+def load_record(path: str | os.PathLike[str]) -> ResultRecord:
     file = Path(path) / _RESULT if Path(path).is_dir() else Path(path)
     place, mend = Span(Source(str(file), "")), "name a folder written by 'gridlang solve --out'"
     raw = read_bytes(file, None, _LARGEST_RESULT)
@@ -96,8 +95,8 @@ def load_result(path: str | os.PathLike[str]) -> Result:
             message = f"this result has format {document['format']}, and this gridlang reads format {FORMAT}"
             raise error(place, message, "upgrade gridlang")
         return decode_result(document)
-    except (ValueError, KeyError, TypeError, AttributeError) as fault:
-        raise error(place, f"this is not a whole gridlang result ({fault!s:.80})", mend) from None
+    except (ValueError, KeyError, TypeError, AttributeError) as err:
+        raise error(place, f"this is not a whole gridlang result ({err!s:.80})", mend) from None
 
 
 def csv_text(header: Iterable[str], rows: Iterable[Iterable[object]]) -> bytes:

@@ -8,7 +8,7 @@ import numpy as np
 
 from gridlang.diagnostics import listing, width
 from gridlang.results.records import AcCheck, Pareto, Quantity, Stage
-from gridlang.results.result import PowerFlow, Result
+from gridlang.results.result import FlowRecord, ResultRecord
 
 _MOST_NUMBERS, _MOST_ROWS, _MOST_SCHEDULES, _MOST_VIOLATIONS = 24, 12, 5, 5
 
@@ -34,7 +34,7 @@ def table(rows: Sequence[Sequence[str]], indent: str = "") -> list[str]:
     return ["".join(c if c.isprintable() else " " for c in indent + line).rstrip() for line in lines]
 
 
-def summary(result: Result) -> str:
+def summary(result: ResultRecord) -> str:
     rows = [("Status", result.status)]
     if result.objective is not None:
         rows.append(("Objective", figure(result.objective, result.unit)))
@@ -58,7 +58,7 @@ def summary(result: Result) -> str:
     return "\n\n".join("\n".join(section) for section in sections)
 
 
-def flow_summary(flow: PowerFlow) -> str:
+def flow_summary(flow: FlowRecord) -> str:
     rows = [("Converged", "yes" if flow.converged else "no"), ("Load", figure(flow.load_mw, "MW"))]
     if flow.converged:
         voltages = f"{figure(flow.min_voltage_pu)} to {figure(flow.max_voltage_pu, 'pu')}"

@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 from attrs import evolve, frozen
 
+from gridlang import units
 from gridlang.arrays import Bools, Floats, are_close
 from gridlang.diagnostics import GridError, Span, error
 from gridlang.ir.affine import Affine
 from gridlang.ir.builder import NO_PARAMETER, ProblemBuilder
 from gridlang.ir.provenance import Origin
-from gridlang.semantics import units
-from gridlang.semantics.units import PLAIN, Dimension
 from gridlang.semantics.values import Frame, Value, common_frame
+from gridlang.units import PLAIN, Dimension
 
 MOST_ELEMENTS = 200_000_000
 _ROUNDING = 1e-12

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from attrs import evolve
 
@@ -13,16 +11,13 @@ from gridlang.semantics import bare_numbers, expressions
 from gridlang.semantics.families import field_assignments
 from gridlang.semantics.labels import fixed_instances
 from gridlang.semantics.parameters import conform, evaluate_given, for_instances, merge
-from gridlang.semantics.scope import Assignment, Earlier, Family, Scope, Selection
+from gridlang.semantics.scope import Assignment, Context, Earlier, Family, Scope, Selection
 from gridlang.semantics.values import Axis, Frame, Objects, Value
 from gridlang.syntax import tree as t
 
-if TYPE_CHECKING:
-    from gridlang.semantics.instantiation import Instantiation
-
 
 class Assignments:
-    def __init__(self, model: Instantiation) -> None:
+    def __init__(self, model: Context) -> None:
         self._model = model
         self._lists: dict[Family, list[Assignment]] = {}
 
@@ -71,7 +66,7 @@ class Assignments:
                 found = Diagnostic(name.span, f"{device.name} has no parameter '{name.text}'", mend)
             else:
                 continue
-            self._model.report(
+            self._model.errors.report(
                 GridError([found]),
                 self._model.family(assignment.driver, name.span) if assignment.driver else family,
             )
@@ -125,8 +120,8 @@ class Assignments:
                     "write 'set family[label] { name = value }'",
                 )
             return field_assignments(statement.fields, statement, driver)
-        except GridError as fault:
-            self._model.report(fault)
+        except GridError as err:
+            self._model.errors.report(err)
             return []
 
     def _driving(self, family: Family) -> list[Assignment]:
@@ -178,7 +173,7 @@ class Assignments:
             return index, for_instances(value, scope.axis, node.span)
 
         owner = self._model.family(assignment.driver, name.span) if assignment.driver else family
-        return self._model.once((family, position), f"{family.name}.{name.text}", name, owner, compute)
+        return self._model.memo.once((family, position), f"{family.name}.{name.text}", name, owner, compute)
 
     def _place(self, family: Family, position: int, scope: Scope) -> tuple[Ints, Scope]:
         """The instances that an assignment reaches, and the scope of its value."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from gridlang.diagnostics import Diagnostic, Span
+from gridlang.diagnostics import Span
 from gridlang.semantics.scope import Scope
 from gridlang.semantics.values import Value
 from gridlang.syntax import tree as t
@@ -80,4 +80,4 @@ def _counts(number: float) -> bool:
 
 
 def _add(span: Span, message: str, mend: str, scope: Scope) -> None:
-    scope.model.diagnostics.append(Diagnostic(span, message, mend, severity="warning"))
+    scope.model.errors.warn(span, message, mend)

@@ -5,18 +5,14 @@ from __future__ import annotations
 import contextlib
 import re
 from collections.abc import Callable, Iterable, Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 from attrs import evolve
 
 from gridlang.diagnostics import Diagnostic, GridError, Span
-from gridlang.semantics.scope import Family
+from gridlang.semantics.scope import Context, Family
 from gridlang.semantics.values import Value
 from gridlang.syntax import tree as t
-
-if TYPE_CHECKING:
-    from gridlang.semantics.instantiation import Instantiation
 
 _SUSPECTS: dict[str, Callable[[Value], bool]] = {
     "varies|differs by": lambda value: bool((value.numbers != value.numbers[:1, :1]).any()),
@@ -27,13 +23,13 @@ _SUSPECTS: dict[str, Callable[[Value], bool]] = {
 """By the words of an error, the kind of value that leads to it."""
 
 
-def blamed(model: Instantiation, diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
-    """An error that names only the line of a family, or of its network, moves to the value at fault."""
+def blamed(model: Context, diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
+    """An error that names only the line of a family, or of its network, moves to the value to blame."""
     uses = {source.use for sources in model.names.families.values() for source in sources}
     return list(dict.fromkeys(_moved(model, each) if each.span in uses else each for each in diagnostics))
 
 
-def _moved(model: Instantiation, diagnostic: Diagnostic) -> Diagnostic:
+def _moved(model: Context, diagnostic: Diagnostic) -> Diagnostic:
     inside = next((span for note, span in diagnostic.notes if note.startswith("in the library")), None)
     if inside is None:
         return diagnostic
@@ -72,7 +68,7 @@ def _sources_of(span: Span, families: list[Family]) -> Iterator[set[str]]:
         names = set().union(*(words(p.statement) for p in parts if defined(p.statement) in names)) - seen
 
 
-def _given(model: Instantiation, families: list[Family], names: set[str]) -> Iterator[tuple[Span, Value]]:
+def _given(model: Context, families: list[Family], names: set[str]) -> Iterator[tuple[Span, Value]]:
     """The values that the user's text, tables and scenarios give to parameters of these names."""
     for family in families:
         for position, assignment in enumerate(model.assignments.of(family)):

@@ -9,14 +9,15 @@ from attrs import evolve
 
 from gridlang.diagnostics import error
 from gridlang.ir.functions import TRANSCENDENTAL
-from gridlang.semantics import envelopes, reductions, tables
+from gridlang.semantics import day_ranges as envelopes
+from gridlang.semantics import reductions, tables
 from gridlang.semantics.calls import bind
 from gridlang.semantics.expressions import constant, evaluate, holds_for_instances, number
 from gridlang.semantics.parameters import as_curves
 from gridlang.semantics.scope import Scope, Selection
-from gridlang.semantics.units import PLAIN
 from gridlang.semantics.values import Curve, Frame, Value
 from gridlang.syntax import tree as t
+from gridlang.units import PLAIN
 
 
 def _elementary(node: t.Call, scope: Scope) -> Value:
@@ -54,7 +55,7 @@ def _of_several(node: t.Call, scope: Scope) -> Value:
 def _proved_bound(node: t.Call, scope: Scope) -> Value:
     """`lowest(x)` and `highest(x)`: the limits that the ranges of its variables put on `x`."""
     value = number(bind(node, ["x"])["x"], scope)
-    low, high = scope.model.builder.interval(value.affine.merged())
+    low, high = scope.model.output.builder.interval(value.affine.merged())
     return evolve(value, affine=Value.of(low if node.function.text == "lowest" else high).affine)
 
 

@@ -7,30 +7,11 @@ from collections.abc import Sequence
 from attrs import evolve
 
 from gridlang.diagnostics import GridError, at_user_line, error, listing, suggest
-from gridlang.semantics import expressions, library
+from gridlang.semantics import expressions
 from gridlang.semantics.scope import Scope
 from gridlang.syntax import tree as t
 
 DEEPEST_CALL = 40
-
-
-def call(node: t.Call, scope: Scope) -> object:
-    from gridlang.semantics.builtins import BUILTINS
-
-    name, names = node.function, scope.model.names
-    function = names.find("function", name)
-    if isinstance(function, t.Function):
-        return _run(function, node, scope)
-    if name.text in BUILTINS:
-        return BUILTINS[name.text](node, scope)
-    if name.text in names.lost_names:
-        raise GridError(())
-    known = [*names.declared("function"), *library.names("function"), *BUILTINS]
-    raise error(
-        name.span,
-        f"unknown function '{name.text}'",
-        suggest(name.text, known, f"define it: 'function {name.text}(x) = ...'"),
-    )
 
 
 def runs_a_function(node: t.Expression, scope: Scope) -> bool:
@@ -68,7 +49,7 @@ def bind(
     return bound
 
 
-def _run(function: t.Function, node: t.Call, scope: Scope) -> object:
+def run(function: t.Function, node: t.Call, scope: Scope) -> object:
     if scope.depth >= DEEPEST_CALL:
         raise error(
             node.span,
@@ -89,7 +70,7 @@ def _run(function: t.Function, node: t.Call, scope: Scope) -> object:
             if default and name.text not in arguments:
                 arguments[name.text] = expressions.evaluate(default, inner)
         return expressions.evaluate(function.value, inner)
-    except GridError as fault:
+    except GridError as err:
         raise GridError(
-            at_user_line(d, node.span, f"'{function.name.text}'") for d in fault.diagnostics
+            at_user_line(d, node.span, f"'{function.name.text}'") for d in err.diagnostics
         ) from None

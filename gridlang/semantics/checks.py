@@ -16,7 +16,7 @@ def check(statement: t.Constraint, scope: Scope) -> None:
     algebra, model = scope.at(statement), scope.model
     value = algebra.truth(expressions.number(statement.value, scope))
     value = value.over(algebra.frame(Value.of(0, None, Frame(instances=scope.axis)), value))
-    possible = model.builder.interval(value.affine)[1].reshape(value.frame.shape)
+    possible = model.output.builder.interval(value.affine)[1].reshape(value.frame.shape)
     possible[:, : value.undefined] = 1
     if possible.all():
         return
@@ -38,7 +38,7 @@ def check(statement: t.Constraint, scope: Scope) -> None:
     when += f" in scenario {value.frame.scenarios[where[0]]}" if value.frame.scenarios else ""
     message = f"{family.name}[{family.labels[instance]}] fails a check of {family.device.name}{when}"
     span = model.assignments.place_of(family, set(words), instance)
-    model.refused.append(family)
+    model.errors.refused.append(family)
     raise GridError(
         [
             Diagnostic(

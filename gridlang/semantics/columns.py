@@ -16,10 +16,10 @@ from gridlang.readers.sheet import NOTES_NAME
 from gridlang.readers.table import Column, Points
 from gridlang.semantics.devices import DeviceType
 from gridlang.semantics.scope import Assignment, Scope
-from gridlang.semantics.units import parse_unit
 from gridlang.semantics.values import Curve, Objects, Value
 from gridlang.syntax import tree as t
 from gridlang.syntax.parser import parse_expression
+from gridlang.units import parse_unit
 
 
 def column_assignments(
@@ -52,7 +52,7 @@ def column_assignments(
     given = [row for row, cell in enumerate(cells) if cell is not None]
     if not column.blanks_are_defaults:
         for row in [row for row, cell in enumerate(cells) if cell is None][:5]:
-            scope.model.diagnostics.append(
+            scope.model.errors.diagnostics.append(
                 Diagnostic(spans[row], f"the cell for '{heading}' is empty", "fill it in")
             )
     if is_text:
@@ -127,7 +127,7 @@ def _is_near(device: DeviceType, heading: str) -> bool:
 
 
 def _warn(scope: Scope, span: Span, message: str, mend: str) -> None:
-    scope.model.diagnostics.append(Diagnostic(span, message, mend, severity="warning"))
+    scope.model.errors.warn(span, message, mend)
 
 
 def _curve(points: Points, units: str) -> Curve:

@@ -4,14 +4,30 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
-from attrs import frozen
+from attrs import define, field, frozen
 
 from gridlang.arrays import Floats, Ints, Label
 from gridlang.diagnostics import Diagnostic, Span
 from gridlang.ir.affine import Affine
+from gridlang.ir.builder import ProblemBuilder
 from gridlang.ir.problem import Problem
-from gridlang.semantics.constraints import Stated
+from gridlang.semantics.constraints import Limit, Stated
 from gridlang.semantics.values import Frame, Value
+from gridlang.units import Dimension
+
+
+@define(eq=False)
+class Output:
+    """What a compilation has written so far."""
+
+    builder: ProblemBuilder = field(factory=ProblemBuilder)
+    variables: list[tuple[Ints, Dimension]] = field(factory=list)
+    limits: list[Limit] = field(factory=list)
+    decisions: dict[str, bool] = field(factory=dict)
+    outcomes: dict[str, Value] = field(factory=dict)
+    """What `expect`, `cvar` and the like are applied to, by its text, where that is one number a scenario."""
+    reduces_data: bool = False
+    """Whether a constant has been made from several scenarios, of which the IR shows no trace."""
 
 
 @frozen(eq=False)
@@ -25,10 +41,6 @@ class Objective:
     def cost(self) -> Affine:
         """What a solver minimises."""
         return -self.value.affine if self.maximised else self.value.affine
-
-    def shown(self, cost: float) -> float:
-        """A cost as the user's objective, in the user's unit."""
-        return (-cost if self.maximised else cost) / self.value.shown_in.scale + 0.0
 
 
 @frozen(eq=False)
@@ -59,7 +71,7 @@ class Compiled:
     constraints: tuple[Stated, ...]
     decisions: Mapping[str, bool]
     families: tuple[CompiledFamily, ...]
-    cases: Frame
+    operating_points: Frame
     probabilities: Floats
     formulation: str
     approximate: bool

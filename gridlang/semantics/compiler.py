@@ -1,4 +1,4 @@
-"""Evaluate every statement of a model, gathering all faults, and return its IR."""
+"""Evaluate every statement of a model, gathering all errors, and return its IR."""
 
 from __future__ import annotations
 
@@ -17,40 +17,39 @@ from gridlang.semantics.compiled import Compiled, CompiledFamily, Objective
 from gridlang.semantics.constraints import Stated, state
 from gridlang.semantics.devices import defined_twice
 from gridlang.semantics.families import unused_family
-from gridlang.semantics.instantiation import Instantiation
 from gridlang.semantics.members import measured
 from gridlang.semantics.scaling import set_scales
-from gridlang.semantics.scope import Family, Scope
+from gridlang.semantics.scope import Context, Family, Scope
 from gridlang.semantics.size import check_size
 from gridlang.semantics.values import Frame, Value
 from gridlang.syntax import tree as t
 
 
-def compile_model(model: Instantiation, statements: Sequence[t.Statement]) -> Compiled:
+def compile_model(model: Context, statements: Sequence[t.Statement]) -> Compiled:
     """`statements` are the goal, constraints, checks and reports that apply to this solve."""
     if model.names.unusable:
-        model.raise_faults()
+        model.errors.raise_any()
     check_size(model, model.setting.scenarios)
     values: dict[str, Value] = {}
     stated: list[Stated] = []
-    with model.reporting():
+    with model.errors.reporting():
         _ = model.clock, model.names.formulation
 
     for name, definition in model.names.definitions.items():
-        with model.reporting(span=definition.span):
+        with model.errors.reporting(span=definition.span):
             found = model.named(definition.name)
-            if isinstance(found, Value) and (definition.keyword != "param" or name in model.decisions):
+            if isinstance(found, Value) and (definition.keyword != "param" or name in model.output.decisions):
                 values[name] = found
     families = []
     for name, sources in model.names.families.items():
-        with model.reporting(span=sources[0].use):
+        with model.errors.reporting(span=sources[0].use):
             families.append(_compile_family(model, model.family(name, sources[0].use), values, stated))
     _check_the_unused(model)
 
     objectives: list[Objective] = []
     reports: dict[str, Value] = {}
     for statement in (*statements, *model.names.declared("report").values()):
-        with model.reporting(span=statement.span):
+        with model.errors.reporting(span=statement.span):
             if isinstance(statement, t.Constraint):
                 name = statement.name.text if statement.name else f"constraint on line {statement.span.line}"
                 _apply(statement, Scope(model, name), stated)
@@ -58,9 +57,9 @@ def compile_model(model: Instantiation, statements: Sequence[t.Statement]) -> Co
                 objectives += [_objective(model, statement, node) for node in statement.objectives]
             elif isinstance(statement, t.Definition) and statement.value:
                 reports[statement.name.text] = measured(statement.value, Scope(model, statement.name.text))
-    model.raise_faults()
+    model.errors.raise_any()
 
-    builder, scenarios = model.builder, model.setting.scenarios
+    builder, scenarios = model.output.builder, model.setting.scenarios
     totals = [family.members[name] for family in families for name in family.totals]
     per_unit = [
         each.body.affine
@@ -69,7 +68,7 @@ def compile_model(model: Instantiation, statements: Sequence[t.Statement]) -> Co
         and not each.body.dimension
         and builder.provenance.element(int(each.tags[0])).origin.physics
     ]
-    base = set_scales(builder, model.variables, totals, Affine.stack(per_unit))
+    base = set_scales(builder, model.output.variables, totals, Affine.stack(per_unit))
     if objectives:
         problem = builder.build(objectives[0].cost, objectives[0].tag)
     else:
@@ -79,44 +78,44 @@ def compile_model(model: Instantiation, statements: Sequence[t.Statement]) -> Co
         objectives=tuple(objectives),
         values={name: value for name, value in values.items() if not name.rpartition(".")[2].startswith("_")},
         reports=reports,
-        outcomes=dict(model.outcomes),
+        outcomes=dict(model.output.outcomes),
         constraints=tuple(stated),
-        decisions=dict(model.decisions),
+        decisions=dict(model.output.decisions),
         families=tuple(families),
-        cases=Frame(scenarios.labels if scenarios else None, model.clock[0]),
-        probabilities=model.probabilities,
+        operating_points=Frame(scenarios.labels if scenarios else None, model.clock[0]),
+        probabilities=model.setting.probabilities,
         formulation=model.names.formulation.name.text,
         approximate=model.names.formulation.approximate,
         base_power=base,
-        warnings=tuple(dict.fromkeys(model.diagnostics)),
+        warnings=tuple(dict.fromkeys(model.errors.diagnostics)),
     )
 
 
 def _compile_family(
-    model: Instantiation, family: Family, values: dict[str, Value], stated: list[Stated]
+    model: Context, family: Family, values: dict[str, Value], stated: list[Stated]
 ) -> CompiledFamily:
     model.assignments.check_names(family)
     device, members = family.device, {}
     for part in device.parts:
         if isinstance(part.statement, t.Constraint) and part.statement.keyword == "check":
-            with model.reporting(family):
+            with model.errors.reporting(family):
                 if scope := model.members.scope(family, part, "check"):
                     check(part.statement, scope)
     for name in (*device.members, *model.assignments.local_names(family)):
-        with model.reporting(family):
+        with model.errors.reporting(family):
             found, full_name = model.members.whole(family, name), f"{family.name}.{name}"
             if isinstance(found, Value):
                 members[name] = found
                 is_given = (
                     device.keyword_of(name) in ("param", None)
                     and found.is_constant
-                    and full_name not in model.decisions
+                    and full_name not in model.output.decisions
                 )
                 if found.frame.size and not is_given:
                     values[full_name] = found
     for part in device.parts:
         statement = part.statement
-        with model.reporting(family):
+        with model.errors.reporting(family):
             if isinstance(statement, t.Flow):
                 model.members.flow(family, part)
             elif isinstance(statement, t.Constraint) and statement.keyword != "check":
@@ -151,10 +150,10 @@ def _apply(statement: t.Constraint, scope: Scope, stated: list[Stated]) -> None:
         stated += state(statement, scope)
 
 
-def _check_the_unused(model: Instantiation) -> None:
-    """Faults in statements that nothing else leads to."""
+def _check_the_unused(model: Context) -> None:
+    """Errors in statements that nothing else leads to."""
     for statement in model.sets:
-        with model.reporting():
+        with model.errors.reporting():
             if model.assignments.root(statement.target) is None:
                 expressions.evaluate(statement.target, Scope(model, "set"))
                 raise error(
@@ -163,22 +162,22 @@ def _check_the_unused(model: Instantiation) -> None:
                     "write for example 'set load[10, 12] { ... }'",
                 )
     for extension in model.names.of_kind(t.Device):
-        with model.reporting():
+        with model.errors.reporting():
             model.names.require("device", extension.name)
     used = {sources[0].device.text for sources in model.names.families.values()}
     for name, device in model.names.declared("device").items():
         if name not in used and "bus" in model.names.families:
-            with model.reporting(span=device.span):
+            with model.errors.reporting(span=device.span):
                 found = model.names.device(device.name)
                 if not any(d.base and d.base.text == "any" for d in found.lineage):
                     _compile_family(model, unused_family(Scope(model, name), found), {}, [])
     named: dict[str, t.Word] = {}
     for constraint in model.names.of_kind(t.Constraint):
         if constraint.name and named.setdefault(constraint.name.text, constraint.name) is not constraint.name:
-            model.report(GridError([defined_twice(constraint.name, named[constraint.name.text].span)]))
+            model.errors.report(GridError([defined_twice(constraint.name, named[constraint.name.text].span)]))
 
 
-def _objective(model: Instantiation, goal: t.Goal, node: t.Measured) -> Objective:
+def _objective(model: Context, goal: t.Goal, node: t.Measured) -> Objective:
     text = node.value.span.text
     scope = Scope(model, text if isinstance(node.value, t.Word) else "objective")
     value = measured(node, scope)
@@ -205,5 +204,5 @@ def _objective(model: Instantiation, goal: t.Goal, node: t.Measured) -> Objectiv
         raise error(
             node.value.span, "this objective is infinite", "give the limits that it uses finite values"
         )
-    tag = int(model.builder.tags(scope.at(node).origin(frame))[0])
+    tag = int(model.output.builder.tags(scope.at(node).origin(frame))[0])
     return Objective(scope.name, evolve(value, affine=value.affine.merged()), goal.keyword == "maximize", tag)

@@ -67,7 +67,7 @@ def state(statement: t.Constraint, scope: Scope) -> list[Stated]:
         tags = add_rows(body, algebra, equality=equality, when=when, relaxed=relaxed, lazy=statement.lazy)
         stated.append(Stated(scope.name, body, tags, sign, relaxed, statement.name is not None))
         if not relaxed:
-            scope.model.limits.append(
+            scope.model.output.limits.append(
                 Limit(scope, statement, text, subject, bound, side, body.frame, tags, equality)
             )
     return stated

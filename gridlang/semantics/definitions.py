@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from attrs import evolve
 
+from gridlang import units
 from gridlang.diagnostics import Source, Span, error, listing, suggest
-from gridlang.semantics import bare_numbers, expressions, units
+from gridlang.semantics import bare_numbers, expressions
 from gridlang.semantics.members import measured
 from gridlang.semantics.namespace import Namespace
 from gridlang.semantics.parameters import conform, evaluate_given, in_unit

@@ -1,30 +1,26 @@
-"""Evaluation of expressions."""
+"""An expression as the kind of value that its place needs."""
 
 from __future__ import annotations
 
-import itertools
 import math
-from collections.abc import Callable
 
 import numpy as np
 from attrs import evolve, frozen
 
-from gridlang.arrays import Array, Bools
-from gridlang.diagnostics import GridError, error, suggest
+from gridlang.arrays import Bools
+from gridlang.diagnostics import error
 from gridlang.readers.table import Table
-from gridlang.semantics import bare_numbers, calls, labels, units
-from gridlang.semantics.added_members import ADDED
-from gridlang.semantics.scope import Scope, Selection
+from gridlang.semantics.scope import Scope, Selection, Varying
 from gridlang.semantics.values import Curve, Data, Frame, Objects, Value, common_frame
 from gridlang.syntax import tree as t
 
-_CONSTANTS = {
+CONSTANTS = {
     "true": Value.of(1),
     "false": Value.of(0),
     "pi": Value.of(math.pi),
     "inf": Value.of(np.inf, None),
 }
-_CLOCK = ("dt", "period", "hour")
+CLOCK = ("dt", "period", "hour")
 
 
 @frozen(eq=False)
@@ -35,37 +31,7 @@ class Sequence:
 
 
 def evaluate(node: t.Expression, scope: Scope) -> object:
-    match node:
-        case t.Number():
-            if node.unit is None:
-                return Value.of(node.value, units.PLAIN if node.value else None)
-            unit = units.parse_unit(node.unit.text, node.unit.span)
-            return evolve(
-                Value.of(node.value * unit.scale, unit.dimension), unit=unit if unit.dimension else None
-            )
-        case t.Word():
-            return _name(node, scope)
-        case t.String():
-            return Objects((node.text,))
-        case t.Items():
-            return Sequence(tuple(evaluate(item, scope) for item in node.items))
-        case t.Member():
-            return _member(node, scope)
-        case t.Select():
-            return _select(node, scope)
-        case t.Call():
-            return calls.call(node, scope)
-        case t.Operation():
-            return _operation(node, scope)
-        case t.Comparison():
-            return _comparison(node, scope)
-        case t.IfElse():
-            return _if_else(node, scope)
-        case t.Range():
-            values = labels.range_of(node, scope)
-            return Data(values.affine.constant, values.dimension, None, "this range")
-    mend = "write 'name = choose A .. B' as a field or a param, and use that name here"
-    raise error(node.span, "'choose' must be the whole value of a parameter", mend)
+    return scope.model.evaluate(node, scope)
 
 
 def number(node: t.Expression, scope: Scope) -> Value:
@@ -130,7 +96,7 @@ def as_value(found: object, node: t.Expression, scope: Scope) -> Value:
         return found
     if isinstance(found, Data):
         return scope.model.over_time(found, node.span)
-    if isinstance(found, labels.Varying):
+    if isinstance(found, Varying):
         found = found.options
     if isinstance(found, Selection):
         members = [name for name in found.family.device.members if not name.startswith("_")]
@@ -184,170 +150,10 @@ def _fixed(value: Value, node: t.Expression, by_period: bool) -> Value:
 
 
 def is_known(node: t.Word, scope: Scope) -> bool:
-    return node.text in _visible_names(node, scope)
+    return node.text in visible_names(node, scope)
 
 
-def _visible_names(node: t.Word, scope: Scope) -> list[str]:
+def visible_names(node: t.Word, scope: Scope) -> list[str]:
     members = scope.model.members.names(scope.instances.family) if scope.instances else []
     names = scope.model.names
-    return [*scope.arguments, *members, *names.definitions, *names.families, *_CONSTANTS, *_CLOCK]
-
-
-def _name(node: t.Word, scope: Scope) -> object:
-    name, model = node.text, scope.model
-    if name in scope.arguments:
-        return scope.arguments[name]
-    is_global = not node.span.source.library and (
-        name in model.names.definitions or name in model.names.families
-    )
-    is_later = name in ADDED and name not in model.names.taken and name in model.names.definitions
-    if scope.instances and ((scope.members_first and not is_later) or not is_global):
-        if name in model.members.names(scope.instances.family):
-            return model.members.of(scope.instances, node, scope)
-        if name == "self":
-            return scope.instances
-    if is_global:
-        return model.named(node)
-    if name in _CONSTANTS:
-        return _CONSTANTS[name]
-    if name in _CLOCK:
-        periods, length = model.clock
-        count = np.arange(periods or 1)
-        numbers = {"dt": np.full(len(count), length), "period": count, "hour": count * length}[name]
-        return Value.of(numbers, units.PLAIN if name == "period" else units.TIME, Frame(periods=periods))
-    if name in model.names.lost_names:
-        raise GridError(())
-    owners = [family for family in model.names.families if model.members.declares(family, name)]
-    mend = f"did you mean '{owners[0]}.{name}'?" if owners else f"define it, as in 'param {name} = 1'"
-    raise error(node.span, f"unknown name '{name}'", suggest(name, _visible_names(node, scope), mend))
-
-
-def _if_else(node: t.IfElse, scope: Scope) -> object:
-    algebra, condition = scope.at(node), scope.at(node.condition).truth(number(node.condition, scope))
-    if condition.is_constant and condition.frame.size == 1 and condition.frame.instances is None:
-        return evaluate(node.then if condition.numbers.item() else node.otherwise, scope)
-    if condition.is_constant and scope.depth:
-        # A recursion ends once no element takes the branch that calls.
-        for answer, taken, other in ((1, node.then, node.otherwise), (0, node.otherwise, node.then)):
-            if (condition.numbers == answer).all() and calls.runs_a_function(other, scope):
-                value = number(taken, scope)
-                return value.over(algebra.frame(condition, value))
-    return algebra.select(condition, number(node.then, scope), number(node.otherwise, scope))
-
-
-def _member(node: t.Member, scope: Scope) -> object:
-    owner = evaluate(node.owner, scope)
-    if not isinstance(owner, Selection | labels.Varying):
-        raise error(
-            node.owner.span,
-            f"'{node.owner.span.text}' is not a family, so it has no members",
-            "put a family's name before the '.'",
-        )
-    found = scope.model.members.of(owner if isinstance(owner, Selection) else owner.options, node.name, scope)
-    if isinstance(found, Value) and not found.is_constant and not node.span.source.library:
-        scope.model.builder.mention(found.affine, node.span, in_device=scope.instances is not None)
-    return found if isinstance(owner, Selection) else owner.of(found, node.span)
-
-
-def _select(node: t.Select, scope: Scope) -> object:
-    # In a device at `bus`, `bus[1]` can only mean the family.
-    names_family = isinstance(node.owner, t.Word) and node.owner.text in scope.model.names.families
-    owner = evaluate(node.owner, evolve(scope, members_first=False) if names_family else scope)
-    if isinstance(owner, Selection):
-        return labels.select(owner, node.keys, scope)
-    axis = owner.frame.instances if isinstance(owner, Value) else None
-    if not isinstance(owner, Value) or axis is None or axis.own:
-        mend = "to pick a period, write 'sum(x * (period == 5) over time)', 'first(x)' or 'last(x)'"
-        raise error(node.span, f"'{node.owner.span.text}' has no instances to select from", mend)
-    chosen = labels.select(scope.model.family(axis.family, node.span).select(axis.index), node.keys, scope)
-    options = chosen if isinstance(chosen, Selection) else chosen.options
-    found = owner.pick(axis.positions(evolve(axis, index=options.index)), options.axis)
-    return found if isinstance(chosen, Selection) else chosen.of(found, node.span)
-
-
-def _operation(node: t.Operation, scope: Scope) -> Value:
-    if len(node.operands) == 1:
-        algebra, value = scope.at(node), number(node.operands[0], scope)
-        if node.operator == "not":
-            return algebra.invert(algebra.truth(value))
-        return algebra.negate(value) if node.operator == "-" else value
-    # A long sum leans left. Walking down that side in a loop keeps the stack short.
-    spine = [node]
-    while isinstance(left := spine[-1].operands[0], t.Operation) and len(left.operands) == 2:
-        spine.append(left)
-    faults, values = [], []
-    for operand in (left, *(link.operands[1] for link in reversed(spine))):
-        try:
-            values.append(number(operand, scope))
-        except GridError as fault:
-            faults.append(fault)
-    if faults:
-        raise GridError(diagnostic for fault in faults for diagnostic in fault.diagnostics)
-    result = values[0]
-    for link, right in zip(reversed(spine), values[1:], strict=True):
-        result = _binary(link, result, right, scope)
-    return result
-
-
-def _binary(node: t.Operation, left: Value, right: Value, scope: Scope) -> Value:
-    algebra = scope.at(node)
-    if node.operator in ("and", "or"):
-        return algebra.connect(node.operator, left, right)
-    if node.operator != "^":
-        operations: dict[str, Callable[[Value, Value], Value]] = {
-            "+": algebra.add,
-            "-": algebra.subtract,
-            "*": algebra.multiply,
-            "/": algebra.divide,
-        }
-        return operations[node.operator](left, right)
-    exponents = algebra.plain(right, "an exponent").affine.constant
-    if right.is_constant and (exponents == exponents[:1]).all():
-        result = algebra.power(left, exponents[0] if len(exponents) else 1)
-        return result.over(algebra.frame(result, right))
-    logarithm = algebra.apply("log", [algebra.plain(left, "the base of a varying exponent")], units.PLAIN)
-    return algebra.apply("exp", [algebra.multiply(logarithm, right)], units.PLAIN)
-
-
-def _comparison(node: t.Comparison, scope: Scope) -> Value:
-    algebra, results = scope.at(node), []
-    operands = [(operand, evaluate(operand, scope)) for operand in node.operands]
-    for operator, (left, right) in zip(node.operators, itertools.pairwise(operands), strict=True):
-        if operator in ("==", "!=") and any(
-            isinstance(found, Objects | Selection) for _, found in (left, right)
-        ):
-            same = _same_labels(_as_objects(*left), _as_objects(*right), node)
-            results.append(same if operator == "==" else algebra.invert(same))
-        else:
-            bare_numbers.warn_beside(left, right, scope)
-            results.append(
-                algebra.compare(
-                    operator, as_value(left[1], left[0], scope), as_value(right[1], right[0], scope)
-                )
-            )
-    result = results[0]
-    for other in results[1:]:
-        result = algebra.connect("and", result, other)
-    return result
-
-
-def _as_objects(node: t.Expression, found: object) -> Objects:
-    if isinstance(found, Selection):
-        return Objects(found.labels, found.axis)
-    if isinstance(found, Objects):
-        return found
-    numbers = as_data(found, node, by_period=False).numbers
-    if len(numbers) != 1:
-        raise error(node.span, "a label can be compared only with one number", "select a single value")
-    return Objects((f"{numbers[0]:.17g}",))
-
-
-def _same_labels(a: Objects, b: Objects, node: t.Node) -> Value:
-    frame = common_frame([Frame(instances=a.instances), Frame(instances=b.instances)], node.span)
-
-    def texts(objects: Objects) -> Array:
-        if objects.instances is not None and frame.instances is not None:
-            objects = objects.pick(objects.instances.positions(frame.instances), frame.instances)
-        return np.array([str(item) for item in objects.items], str)
-
-    return Value.of(texts(a) == texts(b), units.PLAIN, frame)
+    return [*scope.arguments, *members, *names.definitions, *names.families, *CONSTANTS, *CLOCK]

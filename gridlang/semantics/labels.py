@@ -5,36 +5,15 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from attrs import frozen
 
 from gridlang.arrays import Ints, Label
 from gridlang.diagnostics import Diagnostic, GridError, Span, error, listing, suggest
 from gridlang.semantics import expressions
-from gridlang.semantics.scope import Family, Scope, Selection
-from gridlang.semantics.values import Objects, Value, common_frame
+from gridlang.semantics.scope import Family, Scope, Selection, Varying
+from gridlang.semantics.values import Objects, Value
 from gridlang.syntax import tree as t
 
 MOST_IN_RANGE = 1_000_000
-
-
-@frozen(eq=False)
-class Varying:
-    """One instance in each scenario and period: the one of `options` at the position that `choice` gives."""
-
-    options: Selection
-    choice: Value
-
-    def of(self, found: object, span: Span) -> Value | Varying:
-        """The chosen part of a member of the options."""
-        if isinstance(found, Selection):
-            return Varying(found, self.choice)
-        if not isinstance(found, Value) or found.frame.shape[2] != len(self.options.index):
-            mend = "name a number that each of the instances has"
-            raise error(span, "this cannot be taken from an instance that varies by scenario or period", mend)
-        whole = common_frame([found.frame, self.choice.frame], span)
-        frame = whole.with_instances(None)
-        chosen = self.choice.over(frame).numbers.astype(np.int64)
-        return found.over(whole).gather(np.take_along_axis(whole.positions, chosen, axis=2), frame)
 
 
 def fixed_instances(found: object, node: t.Expression, keyword: str, example: str) -> Selection:

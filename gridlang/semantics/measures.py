@@ -9,13 +9,13 @@ import numpy as np
 from attrs import evolve, frozen
 
 from gridlang.arrays import Floats
-from gridlang.diagnostics import Diagnostic, GridError, Span, error
+from gridlang.diagnostics import GridError, Span, error
 from gridlang.readers.headings import folded, with_unit_word, words
 from gridlang.readers.periods import duration
 from gridlang.readers.sheet import Sheet
 from gridlang.semantics.scope import Scope
-from gridlang.semantics.units import POWER, TIME, Unit, multiply, parse_unit, respell
 from gridlang.syntax import tree as t
+from gridlang.units import POWER, TIME, Unit, multiply, parse_unit, respell
 
 _ENERGY = multiply(POWER, TIME)
 _LEVEL = re.compile(
@@ -78,7 +78,7 @@ class Measure:
         return True
 
     def _warn(self, message: str, mend: str) -> None:
-        self.scope.model.diagnostics.append(Diagnostic(self.span, message, mend, severity="warning"))
+        self.scope.model.errors.warn(self.span, message, mend)
 
 
 def measure_of(sheet: Sheet, position: int, name: str, call: t.Call, scope: Scope) -> Measure:
@@ -89,11 +89,11 @@ def measure_of(sheet: Sheet, position: int, name: str, call: t.Call, scope: Scop
     text = heading.unit or _unit_beside(sheet, position)
     try:
         said = parse_unit(respell(text), sheet.header) if text else None
-    except GridError as fault:
+    except GridError as err:
         # Asking for the whole heading says that its brackets are part of the name.
         if is_sure and not is_whole:
-            mend = f'{fault.diagnostics[0].mend}; to read plain numbers, ask for the column "{heading.text}"'
-            raise GridError([evolve(fault.diagnostics[0], mend=mend)]) from None
+            mend = f'{err.diagnostics[0].mend}; to read plain numbers, ask for the column "{heading.text}"'
+            raise GridError([evolve(err.diagnostics[0], mend=mend)]) from None
         said = None
     # A lone W may also stand for west or winter.
     is_clear = is_direct and not re.search(r"(?<!\bin)[ _-]w$", heading.text, re.IGNORECASE)

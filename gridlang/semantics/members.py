@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from attrs import evolve
 
@@ -12,17 +10,14 @@ from gridlang.diagnostics import GridError, error, listing, suggest
 from gridlang.semantics import expressions
 from gridlang.semantics.devices import Guards, Part
 from gridlang.semantics.parameters import for_instances, in_unit, merge
-from gridlang.semantics.scope import Family, Scope, Selection
+from gridlang.semantics.scope import Context, Family, Scope, Selection
 from gridlang.semantics.values import Axis, Frame, Objects, Value
 from gridlang.semantics.variables import declare
 from gridlang.syntax import tree as t
 
-if TYPE_CHECKING:
-    from gridlang.semantics.instantiation import Instantiation
-
 
 class Members:
-    def __init__(self, model: Instantiation) -> None:
+    def __init__(self, model: Context) -> None:
         self._model = model
 
     def names(self, family: Family) -> list[str]:
@@ -69,7 +64,7 @@ class Members:
                 return self._model.assignments.final(family, name)
             return self._total(family, name) if keyword == "total" else self._defined(family, name)
 
-        return self._model.once((family, name), f"{family.name}.{name}", asked_at, family, compute)
+        return self._model.memo.once((family, name), f"{family.name}.{name}", asked_at, family, compute)
 
     def scope(self, family: Family, part: Part, name: str) -> Scope | None:
         """The scope of the instances that a part applies to. None where the library's text applies to none."""
@@ -92,7 +87,7 @@ class Members:
         if not len(index) and condition.span.source.library:
             return index
         scope = Scope(self._model, family.name, family.use, family.select(index, own=True))
-        holds = self._model.once(
+        holds = self._model.memo.once(
             (family, condition),
             condition.span.text,
             condition,
@@ -130,7 +125,7 @@ class Members:
         assert isinstance(declared, t.Definition) and axis is not None
         word = declared.unit or t.Word(declared.span, "1")
         total = in_unit(Value.of(np.zeros(len(axis)), None, Frame(instances=axis)), word, name, declared)
-        faults: list[GridError] = []
+        errors: list[GridError] = []
         for other, parts in self._model.names.families.items():
             try:
                 device = self._model.names.device(parts[0].device)
@@ -143,10 +138,10 @@ class Members:
                                 .at(part.statement)
                                 .add(total, value.added_into(target.index, axis))
                             )
-            except GridError as fault:
-                faults.append(fault)
-        if faults:
-            raise GridError(diagnostic for fault in faults for diagnostic in fault.diagnostics)
+            except GridError as err:
+                errors.append(err)
+        if errors:
+            raise GridError(diagnostic for err in errors for diagnostic in err.diagnostics)
         return evolve(total, affine=total.affine.merged())
 
     def flow(self, family: Family, part: Part) -> tuple[Selection | None, Value]:
@@ -179,7 +174,7 @@ class Members:
             assert isinstance(spread, Value)
             return target, spread
 
-        return self._model.once((family, part), statement.span.text, statement, family, compute)
+        return self._model.memo.once((family, part), statement.span.text, statement, family, compute)
 
 
 def measured(node: t.Measured, scope: Scope) -> Value:

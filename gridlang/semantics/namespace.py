@@ -41,7 +41,7 @@ class Namespace:
         self.families: dict[str, list[FamilySource]] = {}
         self.statements: list[t.Statement] = []
         self.lost_names: set[str] = set()
-        """Names whose declarations could not be read. Faults that only follow from that are not reported."""
+        """Names whose declarations could not be read. Errors that only follow from that are not reported."""
         self.unusable = False
         self.formulation_override: str | None = None
         self._by_keyword: dict[tuple[str, str], t.Declaration] = {}
@@ -56,8 +56,8 @@ class Namespace:
             conditional, chain = self._waiting.pop(0)
             try:
                 body = conditional.then if decide(conditional.condition) else conditional.otherwise
-            except GridError as fault:
-                self.diagnostics += fault.diagnostics
+            except GridError as err:
+                self.diagnostics += err.diagnostics
                 self.unusable = True
                 continue
             position = self.statements.index(conditional)
@@ -87,12 +87,12 @@ class Namespace:
         if found is None:
             known = [*self.declared(keyword), *library.names(keyword)]
             span = name.span if name.span.source.text else None
-            fault = error(
+            err = error(
                 span,
                 f"unknown {keyword} '{name.text}'",
                 suggest(name.text, known, f"use one of {listing(known, 30)}"),
             )
-            raise GridError(()) if name.text in self.lost_names else fault
+            raise GridError(()) if name.text in self.lost_names else err
         return found
 
     @property
@@ -145,8 +145,8 @@ class Namespace:
         for statement in statements:
             try:
                 self._add_statement(statement, chain, network)
-            except GridError as fault:
-                self.diagnostics += fault.diagnostics
+            except GridError as err:
+                self.diagnostics += err.diagnostics
                 self.unusable |= statement.keyword in ("network", "import")
 
     def _add_statement(self, statement: t.Statement, chain: tuple[Source, ...], network: Span | None) -> None:

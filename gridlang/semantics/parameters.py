@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 from attrs import evolve
 
+from gridlang import units
 from gridlang.arrays import Ints
 from gridlang.diagnostics import Span, error
-from gridlang.semantics import bare_numbers, expressions, units
+from gridlang.semantics import bare_numbers, expressions
 from gridlang.semantics.scope import Scope
 from gridlang.semantics.values import Axis, Curve, Frame, Objects, Value, common_frame
 from gridlang.semantics.variables import choose
@@ -47,7 +48,7 @@ def conform(found: object, declared: t.Definition, node: t.Expression, scope: Sc
         value = scope.at(node).plain(value, f"'{name}'")
         finite = value.affine.constant[np.isfinite(value.affine.constant)]
         whole = (
-            scope.model.builder.columns.integer[value.affine.columns].all()
+            scope.model.output.builder.columns.integer[value.affine.columns].all()
             and not (value.affine.weights % 1).any()
         )
         if kind and not (whole and np.allclose(finite, np.round(finite), 0, 1e-9)):

@@ -12,9 +12,9 @@ from gridlang.semantics.algebra import Algebra
 from gridlang.semantics.calls import bind
 from gridlang.semantics.expressions import as_value, evaluate, number, plain_number
 from gridlang.semantics.scope import Scope, Selection
-from gridlang.semantics.units import PLAIN
 from gridlang.semantics.values import Data, Frame, Value
 from gridlang.syntax import tree as t
+from gridlang.units import PLAIN
 
 SCENARIO, TIME, INSTANCE = 0, 1, 2
 
@@ -61,10 +61,12 @@ def over_scenarios(node: t.Call, scope: Scope) -> Value:
     if value.frame.scenarios is None:
         return value
     if value.frame.size == len(value.frame.scenarios) and not (scope.instances or scope.arguments):
-        scope.model.outcomes[arguments["x"].span.text] = evolve(value, frame=Frame(value.frame.scenarios))
+        scope.model.output.outcomes[arguments["x"].span.text] = evolve(
+            value, frame=Frame(value.frame.scenarios)
+        )
     moving = (value.affine.term_counts() > 0).reshape(value.frame.shape)
-    scope.model.reduces_data |= not moving.any(axis=SCENARIO).all()
-    probabilities = scope.model.probabilities
+    scope.model.output.reduces_data |= not moving.any(axis=SCENARIO).all()
+    probabilities = scope.model.setting.probabilities
     if name in ("expect", "probability") or (name == "cvar" and level == 0):
         return _weighted_sum(value, [SCENARIO], probabilities[:, None, None])
     if name == "worst" or level == 1:

@@ -12,8 +12,8 @@ from gridlang.arrays import Bools, Floats, Ints, add_at, join
 from gridlang.ir.affine import Affine
 from gridlang.ir.builder import ProblemBuilder
 from gridlang.ir.problem import scale_atoms
-from gridlang.semantics.units import POWER, Dimension
 from gridlang.semantics.values import Value
+from gridlang.units import POWER, Dimension
 
 _BASE_RANGE = 1e-12, 1e12
 """In MW. Powers of a base beyond this would overflow or vanish."""

@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 from attrs import evolve, field, frozen
 
 from gridlang.arrays import Array, Ints, Label
-from gridlang.diagnostics import Span
+from gridlang.diagnostics import Span, error
 from gridlang.semantics.algebra import Algebra
 from gridlang.semantics.devices import DeviceType
-from gridlang.semantics.values import Axis, Objects, Value
+from gridlang.semantics.setting import Setting
+from gridlang.semantics.values import Axis, Data, Objects, Value, common_frame
 from gridlang.syntax import tree as t
 
 if TYPE_CHECKING:
-    from gridlang.semantics.instantiation import Instantiation
+    from gridlang.semantics import assignments, compiled, errors, members, namespace
 
 
 @frozen(eq=False)
@@ -75,6 +76,26 @@ class Selection:
 
 
 @frozen(eq=False)
+class Varying:
+    """One instance in each scenario and period: the one of `options` at the position that `choice` gives."""
+
+    options: Selection
+    choice: Value
+
+    def of(self, found: object, span: Span) -> Value | Varying:
+        """The chosen part of a member of the options."""
+        if isinstance(found, Selection):
+            return Varying(found, self.choice)
+        if not isinstance(found, Value) or found.frame.shape[2] != len(self.options.index):
+            mend = "name a number that each of the instances has"
+            raise error(span, "this cannot be taken from an instance that varies by scenario or period", mend)
+        whole = common_frame([found.frame, self.choice.frame], span)
+        frame = whole.with_instances(None)
+        chosen = self.choice.over(frame).numbers.astype(np.int64)
+        return found.over(whole).gather(np.take_along_axis(whole.positions, chosen, axis=2), frame)
+
+
+@frozen(eq=False)
 class Earlier:
     """While an assignment is evaluated, these parameters still have the values from before it."""
 
@@ -83,11 +104,34 @@ class Earlier:
     count: int
 
 
+class Context(Protocol):
+    """What the evaluation of an expression may ask of its model."""
+
+    setting: Setting
+    names: namespace.Namespace
+    memo: errors.Memo
+    errors: errors.ErrorLog
+    output: compiled.Output
+    members: members.Members
+    assignments: assignments.Assignments
+    sets: list[t.Set]
+
+    @property
+    def clock(self) -> tuple[int | None, float]: ...
+    def evaluate(self, node: t.Expression, scope: Scope) -> object: ...
+    def named(self, word: t.Word) -> object: ...
+    def family(self, name: str, span: Span) -> Family: ...
+    def count_call(self, span: Span) -> None: ...
+    def over_time(self, data: Data, span: Span) -> Value: ...
+    def in_scenarios(self, name: str, value: Value) -> Value: ...
+    def with_setting(self, setting: Setting) -> Context: ...
+
+
 @frozen(eq=False)
 class Scope:
     """`name` is what is being defined, and `use` the user's line that brought in library text."""
 
-    model: Instantiation
+    model: Context
     name: str
     use: Span | None = None
     instances: Selection | None = None
@@ -98,7 +142,7 @@ class Scope:
     depth: int = 0
 
     def at(self, node: t.Node) -> Algebra:
-        return Algebra(self.model.builder, node.span, self.name, self.use, self.physics)
+        return Algebra(self.model.output.builder, node.span, self.name, self.use, self.physics)
 
     def within(self, instances: Selection) -> Scope:
         axis = None if instances.axis is None else evolve(instances.axis, own=True)

@@ -10,8 +10,8 @@ from attrs import evolve, field, frozen
 from gridlang.arrays import Floats, Ints, Label
 from gridlang.diagnostics import Span, error, listing
 from gridlang.ir.affine import Affine
-from gridlang.semantics.units import parse_unit
 from gridlang.semantics.values import Value
+from gridlang.units import parse_unit
 
 
 @frozen(eq=False)
@@ -92,3 +92,7 @@ class Setting:
     shared: frozenset[str] = frozenset()
     fixed: Mapping[str, Decided] = field(factory=dict)
     idle: bool = False
+
+    @property
+    def probabilities(self) -> Floats:
+        return self.scenarios.probabilities if self.scenarios else np.ones(1)

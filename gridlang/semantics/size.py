@@ -3,22 +3,19 @@
 from __future__ import annotations
 
 import contextlib
-from typing import TYPE_CHECKING
 
 from gridlang.diagnostics import GridError, Span, error
+from gridlang.semantics.scope import Context
 from gridlang.semantics.setting import ScenarioSet
 from gridlang.syntax import tree as t
-
-if TYPE_CHECKING:
-    from gridlang.semantics.instantiation import Instantiation
 
 MOST_OPERATING_POINTS = 2_000_000
 MOST_SIZE = 30_000_000
 """Operating points times instances and top-level variables."""
 
 
-def check_size(model: Instantiation, scenarios: ScenarioSet | None) -> int:
-    """Returns the size. What has a fault of its own is not counted, and is left to the compiler to report."""
+def check_size(model: Context, scenarios: ScenarioSet | None) -> int:
+    """Returns the size. What has an error of its own is not counted, and is left to the compiler to report."""
     names, periods = model.names, 1
     with contextlib.suppress(GridError, RecursionError):
         periods = model.clock[0] or 1

@@ -10,7 +10,7 @@ import numpy as np
 from attrs import evolve, frozen
 
 from gridlang.arrays import Floats
-from gridlang.diagnostics import Diagnostic, GridError, Span, error, listing, suggest
+from gridlang.diagnostics import GridError, Span, error, listing, suggest
 from gridlang.readers import periods
 from gridlang.readers.cells import read_cells, table_from_sheet
 from gridlang.readers.headings import folded
@@ -26,9 +26,9 @@ from gridlang.semantics.calls import bind
 from gridlang.semantics.expressions import text, whole_number
 from gridlang.semantics.measures import Measure, measure_of
 from gridlang.semantics.scope import Scope
-from gridlang.semantics.units import PLAIN, Unit, respell
 from gridlang.semantics.values import Data
 from gridlang.syntax import tree as t
+from gridlang.units import PLAIN, Unit, respell
 
 _FOR_TIMESTAMPS = ("from", "to", "zone", "dates", "stamps", "resample")
 _FOR_ALL = ("header", "decimal", "time", *_FOR_TIMESTAMPS, "where")
@@ -52,7 +52,7 @@ class _Arguments:
         return periods.Limit(self.text(name) or "", self.nodes[name].span) if name in self.nodes else None
 
     def warn(self, span: Span, message: str, mend: str) -> None:
-        self.scope.model.diagnostics.append(Diagnostic(span, message, mend, severity="warning"))
+        self.scope.model.errors.warn(span, message, mend)
 
     @property
     def file(self) -> t.String:
@@ -145,10 +145,10 @@ def _series(sheet: Sheet, name: str, given: _Arguments, call: t.Call) -> Data:
                 message = f"the rows run {extent}, which is not the model's {count} periods"
                 raise error(sheet.header, message)
             return measured_data(values, measure.unit, f"the column '{name}' {extent}")
-        except GridError as fault:
+        except GridError as err:
             if not may_stand:
                 raise
-            found = fault.diagnostics[0]
+            found = err.diagnostics[0]
             doubt = f"; {found.message}, so the rows are taken as they stand"
             given.warn(found.span or call.span, doubt[2:], 'if that is meant, add time = ""')
     for option in needs_stamps:

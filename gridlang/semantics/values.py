@@ -11,7 +11,7 @@ from gridlang.arrays import Array, Floats, Ints, Label
 from gridlang.diagnostics import Span, error, listing
 from gridlang.ir.affine import Affine
 from gridlang.ir.provenance import Axes
-from gridlang.semantics.units import PLAIN, Dimension, Unit, default_unit
+from gridlang.units import PLAIN, Dimension, Unit, default_unit
 
 
 @frozen(eq=False)

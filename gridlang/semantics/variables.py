@@ -5,11 +5,12 @@ from __future__ import annotations
 import numpy as np
 from attrs import evolve
 
+from gridlang import units
 from gridlang.arrays import Floats, are_close
 from gridlang.diagnostics import error, suggest
 from gridlang.ir.affine import Affine
 from gridlang.ir.problem import TOLERANCE
-from gridlang.semantics import bare_numbers, expressions, units
+from gridlang.semantics import bare_numbers, expressions
 from gridlang.semantics.constraints import Limit, add_rows
 from gridlang.semantics.scope import Scope
 from gridlang.semantics.values import Frame, Value, common_frame
@@ -65,7 +66,7 @@ def declare(statement: t.Variable, scope: Scope) -> Value:
             if statement.range and kind not in ("binary", "bool"):
                 end = statement.range.high if side > 0 else statement.range.low
                 over = algebra.frame(value, limit)
-                model.limits.append(Limit(scope, statement, end, value, limit, side, over, rows))
+                model.output.limits.append(Limit(scope, statement, end, value, limit, side, over, rows))
     return value
 
 
@@ -87,9 +88,9 @@ def choose(node: t.Choose, scope: Scope) -> Value:
 
     def limited(value: Value) -> Value:
         if not fixed:
-            scope.model.limits.append(Limit(scope, node, limits.high, value, ends[1], 1, frame))
+            scope.model.output.limits.append(Limit(scope, node, limits.high, value, ends[1], 1, frame))
         if not fixed and not steps:
-            scope.model.limits.append(Limit(scope, node, limits.low, value, ends[0], -1, frame))
+            scope.model.output.limits.append(Limit(scope, node, limits.low, value, ends[0], -1, frame))
         return value
 
     if fixed or not steps:
@@ -118,18 +119,18 @@ def _decision(
     like: Value, lower: Floats, upper: Floats, start: Floats, integer: bool, node: t.Node, scope: Scope
 ) -> Value:
     model = scope.model
-    model.decisions.setdefault(scope.name, isinstance(node, t.Choose))
+    model.output.decisions.setdefault(scope.name, isinstance(node, t.Choose))
     if scope.name in model.setting.fixed:
         return evolve(like, affine=model.setting.fixed[scope.name].over(like, node.span))
     if model.setting.idle:
         return evolve(like, affine=Affine.of_constant(np.where(np.isfinite(start), start, 0)))
     if integer:
         lower, upper = np.ceil(lower - 1e-9), np.floor(upper + 1e-9)
-    tags = model.builder.tags(scope.at(node).origin(like.frame))
-    columns = model.builder.add_columns(
+    tags = model.output.builder.tags(scope.at(node).origin(like.frame))
+    columns = model.output.builder.add_columns(
         tags, lower, upper, integer=integer, start=np.where(np.isfinite(start), start, 0)
     )
-    model.variables.append((columns, like.dimension or units.PLAIN))
+    model.output.variables.append((columns, like.dimension or units.PLAIN))
     return evolve(like, affine=Affine.of_columns(columns))
 
 
@@ -158,7 +159,7 @@ def _like(like: Value, value: Value, node: t.Expression, scope: Scope) -> Value:
 
 def _tightest(limit: Value, frame: Frame, scope: Scope, side: int) -> Floats:
     """A proved lower (side 0) or upper (side 1) bound that holds in every period and scenario."""
-    bounds = scope.model.builder.interval(limit.affine.merged())[side].reshape(limit.frame.shape)
+    bounds = scope.model.output.builder.interval(limit.affine.merged())[side].reshape(limit.frame.shape)
     bounds[:, : limit.undefined] = np.inf if side else -np.inf
     lacking = tuple(axis for axis in (0, 1) if frame.shape[axis] == 1)
     bounds = (np.min if side else np.max)(bounds, axis=lacking, keepdims=True)
@@ -176,7 +177,7 @@ def _refuse_empty(
     for position in np.flatnonzero(
         (lower > upper) & ~are_close(lower, upper, 1e-9, 1e-12) | (lower == np.inf) | (upper == -np.inf)
     )[:1]:
-        builder, unit = scope.model.builder, like.shown_in
+        builder, unit = scope.model.output.builder, like.shown_in
         tag = int(builder.tags(scope.at(node).origin(frame))[position])
         ends = f"{lower[position] / unit.scale:g} .. {upper[position] / unit.scale:g} {unit.text}".strip()
         raise error(

@@ -5,9 +5,9 @@ from __future__ import annotations
 from attrs import frozen
 
 from gridlang.arrays import Label
-from gridlang.methods.goals import Goal
-from gridlang.methods.outcome import Outcome
-from gridlang.methods.picking import Front
+from gridlang.methods.multiobjective.goals import Goal
+from gridlang.methods.multiobjective.picking import Front
+from gridlang.methods.runtime.outcome import Outcome
 from gridlang.results.records import Conflict
 from gridlang.semantics.setting import ScenarioSet
 from gridlang.studies.preparation import Prepared

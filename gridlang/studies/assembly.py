@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import hashlib
+import time
 from collections.abc import Mapping
 from importlib import metadata
 
@@ -12,25 +13,25 @@ import numpy as np
 from attrs import evolve
 
 from gridlang.diagnostics import listing
-from gridlang.methods.run import Run
+from gridlang.methods.runtime.run import Run
 from gridlang.results.records import Pareto, ParetoPoint, Provenance, Quantity, Stage
-from gridlang.results.result import Result
+from gridlang.results.result import ResultRecord
 from gridlang.semantics.sources import Sources
 from gridlang.semantics.values import Frame
 from gridlang.studies import quantities
 from gridlang.studies.answer import Answer
-from gridlang.studies.comparison import INTERRUPTED
 from gridlang.studies.network_state import network_state
 from gridlang.verification.check import Replay
 from gridlang.verification.network import Network
 
+INTERRUPTED = "the run was interrupted"
 _PACKAGES = {"highs": "highspy", "scip": "pyscipopt", "gurobi": "gurobipy", "ipopt": "cyipopt"}
 
 
-def step_result(sources: Sources, run: Run, answer: Answer) -> Result:
+def step_result(sources: Sources, run: Run, answer: Answer) -> ResultRecord:
     """One step's share of the result. `study_result` fills in the rest from the stages."""
     stage, prepared = _stage(answer, run.gap), answer.prepared
-    result = Result(
+    result = ResultRecord(
         status=stage.status,
         stages=(stage,),
         notes=tuple(_notes(answer, stage)),
@@ -42,14 +43,14 @@ def step_result(sources: Sources, run: Run, answer: Answer) -> Result:
     return result if answer.outcome.point is None else _with_details(result, answer)
 
 
-def study_result(steps: list[Result], complete: bool, run: Run, seconds: float) -> Result:
+def study_result(steps: list[ResultRecord], complete: bool, run: Run, seconds: float) -> ResultRecord:
     stages = [step.stages[0] for step in steps]
     last, status = stages[-1], stages[-1].status
     notes = [f"{step.stages[0].name}: " * (len(steps) > 1) + note for step in steps for note in step.notes]
     if status == "optimal" and not (complete and all(stage.status == "optimal" for stage in stages)):
         status = "feasible"
-    if status != "optimal" and (run.ledger.interrupted or not run.remaining):
-        notes.append(INTERRUPTED if run.ledger.interrupted else "the time limit was reached")
+    if status != "optimal" and (run.stopped() or time.monotonic() >= run.deadline.limit):
+        notes.append(INTERRUPTED if run.deadline.interrupted.raised else "the time limit was reached")
     if not complete and last.values:
         notes.append(f"the stages after '{last.name}' were not solved")
     return evolve(
@@ -65,21 +66,21 @@ def study_result(steps: list[Result], complete: bool, run: Run, seconds: float) 
         notes=tuple(dict.fromkeys(notes)),
         conflicts=tuple(conflict for step in steps for conflict in step.conflicts),
         warnings=tuple(dict.fromkeys(warning for step in steps for warning in step.warnings)),
-        backends=tuple(run.ledger.backends),
-        methods=tuple(run.ledger.methods),
+        backends=tuple(run.log.backends),
+        methods=tuple(run.log.methods),
         seconds=seconds,
         provenance=evolve(steps[-1].provenance, versions=_versions(run)),
         values=last.values,
     )
 
 
-def _with_details(result: Result, answer: Answer) -> Result:
+def _with_details(result: ResultRecord, answer: Answer) -> ResultRecord:
     prepared, outcome = answer.prepared, answer.outcome
     compiled, replay, network = prepared.compiled, outcome.verdict, Network(prepared.compiled)
     assert outcome.point is not None and isinstance(replay, Replay)
     grid, flow = replay.grid, replay.flow
     state = network_state(network, outcome.point, grid, flow) if grid and flow else None
-    scenarios, probabilities = compiled.cases.scenarios, compiled.probabilities
+    scenarios, probabilities = compiled.operating_points.scenarios, compiled.probabilities
     if answer.all_scenarios:
         scenarios, probabilities = answer.all_scenarios.labels, answer.all_scenarios.probabilities
         if state:
@@ -136,7 +137,9 @@ def _stage(answer: Answer, gap: float) -> Stage:
         known = stage.bound is not None and outcome.valid
         stage = evolve(stage, objective=goal.shown(outcome.cost), gap=outcome.gap if known else None)
     failing = [
-        label for label, row in zip(compiled.cases.scenarios or (), replay.failed, strict=False) if row.any()
+        label
+        for label, row in zip(compiled.operating_points.scenarios or (), replay.failed, strict=False)
+        if row.any()
     ]
     goals = [each for level in prepared.levels for each in level.goals if each.name]
     names = [each.name for each in goals]
@@ -182,8 +185,16 @@ def _pareto(answer: Answer, gap: float) -> Pareto | None:
     )
 
 
+def inexact_notes(count: int, points: int, repaired: bool) -> list[str]:
+    where = f" in {count} of {points} operating points" * (points > 1)
+    ending = "was repaired to a true solution" if repaired else "the repair found no true solution"
+    return [f"the relaxation was not exact{where}, and {ending}"] * (count > 0)
+
+
 def _notes(answer: Answer, stage: Stage) -> list[str]:
-    notes = [*answer.outcome.notes, *(answer.front.notes if answer.front else ())]
+    outcome = answer.outcome
+    notes = inexact_notes(*outcome.inexact, outcome.valid) * (outcome.point is not None)
+    notes += [*outcome.notes, *(answer.front.notes if answer.front else ())]
     if failed := stage.failed_scenarios:
         verb = "is infeasible" if answer.failed else "fails the AC check"
         notes.append(
@@ -207,7 +218,7 @@ def _notes(answer: Answer, stage: Stage) -> list[str]:
 
 def _versions(run: Run) -> dict[str, str]:
     versions = {}
-    for package in ("gridlang", *(_PACKAGES.get(name, name) for name in run.ledger.backends)):
+    for package in ("gridlang", *(_PACKAGES.get(name, name) for name in run.log.backends)):
         with contextlib.suppress(metadata.PackageNotFoundError):
             versions[package] = metadata.version(package)
     return versions
@@ -218,5 +229,5 @@ def _provenance(sources: Sources, formulation: str, run: Run) -> Provenance:
     params = {name: str(value) if np.isscalar(value) else "(data)" for name, value in sources.params.items()}
     digest = hashlib.sha256(sources.fingerprint()).hexdigest()
     return Provenance(
-        source.name.encode(errors="replace").decode(), digest, params, formulation, run.seed, {}
+        source.name.encode(errors="replace").decode(), digest, params, formulation, run.options.seed, {}
     )

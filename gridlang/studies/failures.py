@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
 from attrs import evolve
 
-from gridlang.methods.backends import backend_named
-from gridlang.methods.outcome import Outcome
-from gridlang.methods.run import Run
+from gridlang.methods.runtime.backends import named_backend_has
+from gridlang.methods.runtime.outcome import Outcome
+from gridlang.methods.runtime.run import Run, SolveLog
 from gridlang.semantics.compiled import Compiled
 from gridlang.semantics.setting import ScenarioSet
 from gridlang.semantics.sources import Sources
@@ -19,7 +18,7 @@ from gridlang.studies.answer import Answer
 from gridlang.verification.check import Checker
 
 if TYPE_CHECKING:
-    from gridlang.diagnosis.infeasible import Finding
+    from gridlang.infeasibility.infeasible import Finding
 
 _LEAST_SECONDS, _TIMES_THE_SOLVE, _SHARE = 60.0, 3.0, 0.7
 _NUMERICAL = (
@@ -32,36 +31,26 @@ def explained(answer: Answer, recompile: Callable[[Sources], Compiled], run: Run
     """Say why a step has no true solution. `recompile` gives the same step of a changed model."""
     prepared, outcome = answer.prepared, answer.outcome
     compiled, status = prepared.compiled, outcome.status(run.gap)
-    is_expected = status == "unverified" and (run.relaxed or compiled.approximate)
+    is_expected = status == "unverified" and (run.options.relaxed or compiled.approximate)
     # A solver that gives up says so in a note. Without one, it ran out of its share of the time.
     is_cut_off = run.stopped() or (status == "stopped" and not outcome.notes)
     if outcome.valid or is_expected or is_cut_off:
         return answer
-    from gridlang.diagnosis.infeasible import Diagnosis
-    from gridlang.diagnosis.unbounded import runaways
+    from gridlang.infeasibility.infeasible import Diagnosis
+    from gridlang.infeasibility.unbounded import runaways
 
-    seconds = min(_SHARE * run.remaining, max(_LEAST_SECONDS, _TIMES_THE_SOLVE * answer.seconds))
-    is_local = run.backend != "auto" and backend_named(run.backend).capabilities.nonlinear
-    run = evolve(
-        run.quiet() if is_local else evolve(run.helper(), decompose="auto"),
-        deadline=time.monotonic() + seconds,
-        relaxed=False,
-        checkpoint=None,
-        task="looking for the cause",
-    )
+    seconds = min(_SHARE * run.deadline.remaining, max(_LEAST_SECONDS, _TIMES_THE_SOLVE * answer.seconds))
+    is_local = named_backend_has(run.options.backend, "nonlinear", auto=False)
+    run = run.quiet() if is_local else run.helper().with_options(decompose="auto")
+    run = run.with_options(relaxed=False, checkpoint=None).with_progress(task="looking for the cause")
     # What is tried on the way is no part of how the model was solved.
-    account = dict(run.ledger.backends), dict(run.ledger.methods)
-    try:
-        run.report()
-        if status == "unbounded":
-            named = runaways(answer.goal.pursued(compiled.problem), run, Checker(compiled))
-            outcome = outcome.noting(*(note for note, _ in named))
-            return evolve(answer, outcome=outcome, conflicts=tuple(conflict for _, conflict in named))
-        found = Diagnosis(prepared.model, compiled, recompile, run).find(
-            relaxation_fails=status == "infeasible"
-        )
-    finally:
-        run.ledger.backends, run.ledger.methods = account
+    run = evolve(run, deadline=run.deadline.strictly(seconds), log=SolveLog())
+    run.report()
+    if status == "unbounded":
+        named = runaways(answer.goal.pursued(compiled.problem), run, Checker(compiled))
+        outcome = outcome.noting(*(note for note, _ in named))
+        return evolve(answer, outcome=outcome, conflicts=tuple(conflict for _, conflict in named))
+    found = Diagnosis(prepared.model, compiled, recompile, run).find(relaxation_fails=status == "infeasible")
     return evolve(answer, outcome=_judged(answer, found), conflicts=found.conflicts)
 
 
@@ -94,7 +83,7 @@ def without_failed_scenarios(
     answer: Answer, scenarios: ScenarioSet, solve: Callable[[ScenarioSet, Run], Answer], run: Run
 ) -> Answer:
     """Find the scenarios in which a fixed plan is infeasible, by halving, and solve the rest."""
-    trial = evolve(run, relaxed=True, gap=1.0, task="finding the scenarios that fail")
+    trial = run.with_options(relaxed=True, gap=1.0).with_progress(task="finding the scenarios that fail")
     count = len(scenarios.labels)
     failed, pending = np.zeros(count, bool), np.array_split(np.arange(count), min(count, 2))
     while pending and not run.stopped():

@@ -8,29 +8,32 @@ from __future__ import annotations
 import contextlib
 import copy
 import threading
+import time
 from collections.abc import Callable
 
 import numpy as np
 from attrs import evolve
 
 from gridlang.arrays import Ints
-from gridlang.ir.affine import Affine
-from gridlang.methods.convex import inexact_note
-from gridlang.methods.executor import Executor, released
-from gridlang.methods.outcome import Outcome
-from gridlang.methods.run import Run
+from gridlang.methods import policy
+from gridlang.methods.blocks.scenarios import keeps_to, ties_scenarios
+from gridlang.methods.runtime.deadline import Flag
+from gridlang.methods.runtime.executor import Executor, released
+from gridlang.methods.runtime.outcome import Outcome
+from gridlang.methods.runtime.progress import Reporter
+from gridlang.methods.runtime.run import Run, WarmStartCache
 from gridlang.passes.workspace import NotConvexError
 from gridlang.results.merging import merged
-from gridlang.results.result import Result
+from gridlang.results.result import ResultRecord
 from gridlang.semantics.setting import ScenarioSet
 from gridlang.studies.answer import Answer
+from gridlang.studies.assembly import inexact_notes
 from gridlang.studies.preparation import Prepared
 
-_FEWEST_SCENARIOS = 8
-_SIZE_A_GROUP, _FEWEST_GROUPS = 40_000, 4
-"""In operating points times instances. Such a group takes about 60 MB."""
 _GROUPS_AT_ONCE = 2
 """Without integers, one in Python and one in the solver's threads keep the cores busy."""
+_COMPILATIONS_A_GROUP = 3
+"""With less time than this for each group that is left, a power flow must do for its solve."""
 
 
 class Groups:
@@ -39,7 +42,7 @@ class Groups:
         scenarios: ScenarioSet,
         prepare: Callable[[ScenarioSet], Prepared],
         solve: Callable[[Prepared, Run], Answer],
-        describe: Callable[[Answer], Result],
+        describe: Callable[[Answer], ResultRecord],
         run: Run,
     ) -> None:
         self._scenarios, self._run = scenarios, run
@@ -52,12 +55,11 @@ class Groups:
         self._done = self._inexact = self._points = 0
         self._failed = False
 
-    def solve(self, size: int) -> Result | None:
+    def solve(self, size: int) -> ResultRecord | None:
         """None if the step is small, or must be seen whole: it ties scenarios together, or a group has failed."""
         run, scenarios, count = self._run, self._scenarios, len(self._scenarios.labels)
-        wanted = min(size // _SIZE_A_GROUP, count // 2)
-        is_large = count >= _FEWEST_SCENARIOS and wanted >= _FEWEST_GROUPS
-        if not is_large or run.decompose != "auto" or run.backend not in ("auto", "clarabel"):
+        wanted = min(size // policy.SIZE_A_GROUP, count // 2)
+        if not any(policy.choose_methods(policy.StageStructure(count, wanted), run.options)):
             return None
         self._groups = np.array_split(np.arange(count), wanted)
         with contextlib.closing(Executor(self._workers)) as threads:
@@ -70,14 +72,16 @@ class Groups:
             some = self._prepare(scenarios.take(np.arange(2)))
             return self._describe(Answer(some, Outcome(), some.goals[0]))
         weights = np.array([scenarios.probabilities[group].sum() for group in self._groups])
-        result, note = merged(found, weights, run.gap), inexact_note(self._inexact, self._points, True)
-        return evolve(result, notes=(*result.notes, *[note] * bool(self._inexact)))
+        result, notes = merged(found, weights, run.gap), inexact_notes(self._inexact, self._points, True)
+        return evolve(result, notes=(*result.notes, *notes))
 
     def _should_stop(self) -> bool:
-        task = f"{self._run.task}, {self._done} of {len(self._groups)} groups of scenarios"
-        return evolve(self._run, task=task).report() or self._failed
+        return (
+            self._run.doing(f"{self._done} of {len(self._groups)} groups of scenarios").report()
+            or self._failed
+        )
 
-    def _in_turn(self, index: int) -> Result | None:
+    def _in_turn(self, index: int) -> ResultRecord | None:
         with self._room, self._turn:
             result = None
             try:
@@ -86,32 +90,31 @@ class Groups:
                 self._failed |= result is None
             return result
 
-    def _solve_group(self, index: int) -> Result | None:
+    def _solve_group(self, index: int) -> ResultRecord | None:
+        began = time.monotonic()
         prepared = self._prepare(self._scenarios.take(self._groups[index]))
+        seconds = time.monotonic() - began
         if not _is_separable(prepared):
             return None
         prepared.model.release()
         try:
-            answer = self._answer(prepared, len(self._groups) - index)
+            answer = self._answer(prepared, len(self._groups) - index, seconds)
         except NotConvexError:
             return None
-        outcome, points = answer.outcome, int(np.prod(prepared.compiled.cases.shape))
+        outcome, points = answer.outcome, int(np.prod(prepared.compiled.operating_points.shape))
         if not outcome.valid:
             return None
         self._done += 1
-        self._inexact, self._points = self._inexact + outcome.inexact, self._points + points
-        notes = tuple(note for note in outcome.notes if note != inexact_note(outcome.inexact, points, True))
-        return self._describe(evolve(answer, outcome=evolve(outcome, notes=notes)))
+        self._inexact, self._points = self._inexact + outcome.inexact[0], self._points + points
+        return self._describe(evolve(answer, outcome=evolve(outcome, inexact=(0, 0))))
 
-    def _answer(self, prepared: Prepared, groups_left: int) -> Answer:
+    def _answer(self, prepared: Prepared, groups_left: int, compile_seconds: float) -> Answer:
         # Each starts from the same knowledge, so the answer does not depend on the order of the threads.
-        ledger = evolve(
-            self._run.ledger, cuts={}, penalties={}, prices=copy.deepcopy(self._run.ledger.prices)
-        )
-        run, has_integers = (
-            evolve(self._run, ledger=ledger, listener=None, convex_only=True),
-            prepared.compiled.problem.columns.integer.any(),
-        )
+        run, has_integers = self._run, prepared.compiled.problem.columns.integer.any()
+        cache = WarmStartCache(weights=copy.deepcopy(run.cache.weights))
+        run = evolve(run, cache=cache, progress=Reporter(), deadline=evolve(run.deadline, answered=Flag()))
+        hurried = run.deadline.remaining < _COMPILATIONS_A_GROUP * compile_seconds * groups_left
+        run = run.with_options(convex_only=True, hurried=hurried)
         run = run.share(min(self._workers / groups_left, 1)) if has_integers else run
         if run.executor.remote:
             return self._solve(prepared, run)
@@ -127,30 +130,22 @@ class Groups:
 def _is_separable(prepared: Prepared) -> bool:
     """Whether every row and value is about one scenario, but for plain expectations in objectives and reports."""
     compiled, strategy = prepared.compiled, prepared.strategy
-    problem = compiled.problem
     if (
         len(prepared.levels) > 1
         or prepared.levels[0].search
         or strategy.tradeoff
-        or prepared.model.reduces_data
+        or prepared.model.output.reduces_data
     ):
         return False
-    scenario = problem.provenance.cases(problem.columns.tags)[0]
-
-    def keeps_to(affine: Affine, own: Ints) -> bool:
-        return bool((scenario[affine.columns] == own[affine.rows]).all())
-
-    if (scenario < 0).any():
-        return False
-    for atom in problem.atoms:
-        if not keeps_to(atom.arguments, np.tile(scenario[atom.columns], atom.arity)):
-            return False
-    for rows in problem.constraints:
-        own = problem.provenance.cases(rows.tags)[0]
-        if not keeps_to(rows.body, own) or (rows.when is not None and not keeps_to(rows.when, own)):
-            return False
-    return all(
-        keeps_to(value.affine, np.arange(value.frame.size) * value.frame.shape[0] // value.frame.size)
-        for value in (*compiled.values.values(), *compiled.reports.values())
-        if value.frame.scenarios and not value.is_constant
+    scenario = compiled.problem.provenance.operating_points(compiled.problem.columns.tags)[0]
+    return (
+        -1 not in scenario
+        and not ties_scenarios(compiled.problem)
+        and all(
+            keeps_to(
+                value.affine, np.arange(value.frame.size) * value.frame.shape[0] // value.frame.size, scenario
+            ).all()
+            for value in (*compiled.values.values(), *compiled.reports.values())
+            if value.frame.scenarios and not value.is_constant
+        )
     )

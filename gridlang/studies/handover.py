@@ -13,7 +13,7 @@ from gridlang.export.names import name_program
 from gridlang.export.text import problem_text
 from gridlang.export.unscaling import unscaled
 from gridlang.ir.program import Program
-from gridlang.methods.goals import weighted_goal
+from gridlang.methods.multiobjective.goals import weighted_goal
 from gridlang.passes.lowering import CONIC, lower
 from gridlang.studies.preparation import Study
 from gridlang.studies.request import as_input_errors

@@ -42,16 +42,16 @@ def _size(prepared: Prepared) -> Size:
     compiled, warnings = prepared.compiled, [str(found) for found in prepared.warnings]
     try:
         work = rewrite(compiled.problem, CONIC)[0]
-    except GridError as fault:
-        if not isinstance(fault, NotConvexError):
-            raise GridError(blamed(prepared.model, fault.diagnostics)) from None
+    except GridError as err:
+        if not isinstance(err, NotConvexError):
+            raise GridError(blamed(prepared.model, err.diagnostics)) from None
         work = rewrite(compiled.problem, NONLINEAR)[0]
         warnings += [
             str(evolve(found, severity="warning"))
-            for found in fault.diagnostics
+            for found in err.diagnostics
             if compiled.formulation != "ac"
         ]
-    scenarios, periods, _ = compiled.cases.shape
+    scenarios, periods, _ = compiled.operating_points.shape
     columns, (free, defined, _) = work.builder.columns, program_columns(work)
     integers = int((columns.integer & (columns.lower < columns.upper))[free].sum())
     cones, squares = sum(len(each.tags) for each in work.cones), any(len(index) for index, _ in work.squares)

@@ -14,13 +14,13 @@ from gridlang.studies.quantities import laid_out
 from gridlang.verification.network import Network, currents
 
 
-def by_case(
+def by_point(
     network: Network, values: Array, unit: str, labels: tuple[Label, ...], *, brief: bool = False
 ) -> Quantity:
-    """With `brief`, values that are the same in every case get no axes but their instances."""
+    """With `brief`, values that are the same in every operating point get no axes but their instances."""
     if len(values) == 1 and (brief or network.shape != (1, 1)):
         return laid_out(values[None], Frame(), unit, labels)
-    return laid_out(values.reshape(*network.shape, -1), network.compiled.cases, unit, labels)
+    return laid_out(values.reshape(*network.shape, -1), network.compiled.operating_points, unit, labels)
 
 
 def network_state(network: Network, x: Floats, grid: Grid, flow: Flow) -> NetworkState:
@@ -32,10 +32,10 @@ def network_state(network: Network, x: Floats, grid: Grid, flow: Flow) -> Networ
     loading = np.where(np.isfinite(rating) | np.isfinite(most_current), loading, np.nan)
 
     def of_buses(name: str, unit: str) -> Quantity:
-        return by_case(network, network.member(network.buses, name, x), unit, buses, brief=True)
+        return by_point(network, network.member(network.buses, name, x), unit, buses, brief=True)
 
     def brief(values: Array, unit: str, labels: tuple[Label, ...] = lines) -> Quantity:
-        return by_case(network, values, unit, labels, brief=True)
+        return by_point(network, values, unit, labels, brief=True)
 
     def of_lines(name: str) -> Floats:
         return network.member(network.lines, name, x)
@@ -52,11 +52,11 @@ def network_state(network: Network, x: Floats, grid: Grid, flow: Flow) -> Networ
         nominal=of_buses("nominal", "kV"),
         vmin=of_buses("vmin", "pu"),
         vmax=of_buses("vmax", "pu"),
-        voltage=by_case(network, np.abs(flow.voltage), "pu", buses),
-        angle=by_case(network, np.angle(flow.voltage, deg=True), "deg", buses),
-        closed=by_case(network, grid.closed, "", lines, brief=True),
-        apparent_power=by_case(network, 1e3 * apparent, "kVA", lines),
-        loading=by_case(network, 100 * loading, "%", lines),
+        voltage=by_point(network, np.abs(flow.voltage), "pu", buses),
+        angle=by_point(network, np.angle(flow.voltage, deg=True), "deg", buses),
+        closed=by_point(network, grid.closed, "", lines, brief=True),
+        apparent_power=by_point(network, 1e3 * apparent, "kVA", lines),
+        loading=by_point(network, 100 * loading, "%", lines),
         rating=brief(1e3 * np.minimum(rating, most_current), "kVA"),
         resistance=brief(of_lines("r"), "ohm"),
         reactance=brief(of_lines("x"), "ohm"),

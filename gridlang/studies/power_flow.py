@@ -9,14 +9,14 @@ from gridlang.arrays import Floats
 from gridlang.diagnostics import Diagnostic, Span, error
 from gridlang.powerflow.flow import Flow, Grid, run_power_flow
 from gridlang.results.records import Quantity
-from gridlang.results.result import PowerFlow
+from gridlang.results.result import FlowRecord
 from gridlang.semantics.compiler import compile_model
 from gridlang.semantics.instantiation import Instantiation
 from gridlang.semantics.setting import Decided, Setting
 from gridlang.semantics.sources import Sources
-from gridlang.studies.network_state import by_case
+from gridlang.studies.network_state import by_point
 from gridlang.verification.network import Network, currents
-from gridlang.verification.topology import network_faults
+from gridlang.verification.topology import network_errors
 from gridlang.verification.true_point import by_family, source_powers, source_shares
 
 _MOST_ROUNDS = 30
@@ -24,17 +24,17 @@ _PLAIN_KINDS = {"Bus", "Line", "Shunt", "Load", "Generator", "Substation", "Rene
 _NO_DECISIONS = np.empty(0)
 
 
-def power_flow(sources: Sources) -> PowerFlow:
+def power_flow(sources: Sources) -> FlowRecord:
     network = _network(sources, Setting(idle=True))
     if not network.size:
         place = Span(sources.main.file.source)
         raise error(
             place, "the model has no buses", "add 'network ieee33', or 'bus 1, 2, 3 { nominal = 10 kV }'"
         )
-    faults = network_faults(network) + _wavering_regulators(network)
+    errors = network_errors(network) + _wavering_regulators(network)
     grid = network.grid(_NO_DECISIONS, network.set_voltages(_NO_DECISIONS))
     if not grid.slack.any():
-        raise error(faults[0].span, faults[0].message, faults[0].mend)
+        raise error(errors[0].span, errors[0].message, errors[0].mend)
     flow, settled = run_power_flow(grid), True
     # The power of other devices may depend on the voltage.
     if any(not _PLAIN_KINDS & set(family.kinds) for family in network.compiled.families):
@@ -53,8 +53,8 @@ def power_flow(sources: Sources) -> PowerFlow:
             flow = run_power_flow(grid)
     converged = settled and bool(flow.converged.all())
     voltages = np.abs(flow.voltage)[flow.energised]
-    warnings = (*network.compiled.warnings, *(evolve(fault, severity="warning") for fault in faults))
-    return PowerFlow(
+    warnings = (*network.compiled.warnings, *(evolve(err, severity="warning") for err in errors))
+    return FlowRecord(
         converged,
         float(network.member(network.families("Load"), "demand", _NO_DECISIONS).sum(axis=1).mean()),
         1e3 * float((flow.from_power + flow.to_power).real.sum(axis=1).mean()) if converged else None,
@@ -94,7 +94,7 @@ def _values(network: Network, grid: Grid, flow: Flow) -> dict[str, Quantity]:
     values: dict[str, Quantity] = {}
 
     def put(family: str, member: str, numbers: Floats, unit: str) -> None:
-        values[f"{family}.{member}"] = by_case(network, numbers, unit, labels[family])
+        values[f"{family}.{member}"] = by_point(network, numbers, unit, labels[family])
 
     put("bus", "v", np.abs(flow.voltage), "pu")
     put("bus", "angle", np.angle(flow.voltage, deg=True), "deg")

@@ -5,26 +5,28 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
 from gridlang.arrays import Ints, join
 from gridlang.diagnostics import Diagnostic, GridError, error
 from gridlang.ir.affine import Affine
 from gridlang.ir.problem import Problem
-from gridlang.methods.goals import Goal, Level
+from gridlang.methods.multilevel.bilevel import Level
+from gridlang.methods.multiobjective.goals import Goal
 from gridlang.semantics.compiled import Compiled, Objective
 from gridlang.semantics.compiler import compile_model
 from gridlang.semantics.instantiation import Instantiation
+from gridlang.semantics.scope import Context
 from gridlang.semantics.setting import Decided, ScenarioSet, Setting
 from gridlang.semantics.size import check_size
 from gridlang.semantics.sources import Sources
 from gridlang.studies.stages import Step, check_conditions, check_decided, decided_names, plan_steps
 from gridlang.studies.strategy import Strategy, read_strategy
 from gridlang.verification.network import Network
-from gridlang.verification.topology import network_faults
+from gridlang.verification.topology import network_errors
 
 _QUICK_TO_COMPILE = 50_000
-"""A larger model is not compiled only to look for more faults."""
+"""A larger model is not compiled only to look for more errors."""
 
 
 @frozen(eq=False)
@@ -46,15 +48,20 @@ class Prepared:
 
 
 class Study:
-    """A model's steps. Each is compiled when its turn comes, with what was decided before it."""
+    """A model's steps. Each is compiled when its turn comes, with what was decided before it.
+
+    What depends on no earlier decision is kept for later solves.
+    """
 
     def __init__(self, sources: Sources, formulation: str | None, seed: int) -> None:
         self.sources, self.formulation, self._seed = sources, formulation, seed
         self._outline = Instantiation(sources, Setting(formulation))
         if self._outline.names.unusable:
-            self._outline.raise_faults()
+            self._outline.errors.raise_any()
         self.steps = plan_steps(self._outline)
         self._sets: dict[str, ScenarioSet | None] = {}
+        self._pairs: dict[ScenarioSet, ScenarioSet] = {}
+        self._compiled: dict[tuple[Step, ScenarioSet | None], Prepared] = {}
 
     def scenarios(self, step: Step) -> ScenarioSet | None:
         name = step.scenarios
@@ -69,12 +76,12 @@ class Study:
             self._sets[name.text] = None
             try:
                 self._sets[name.text] = scenario_set(
-                    self.sources, name, self.formulation, self._seed, self._outline.diagnostics
+                    self.sources, name, self.formulation, self._seed, self._outline.errors.diagnostics
                 )
-            except GridError as fault:
-                self._outline.report(fault)
+            except GridError as err:
+                self._outline.errors.report(err)
                 if size > _QUICK_TO_COMPILE:
-                    self._outline.raise_faults()
+                    self._outline.errors.raise_any()
         return self._sets[name.text]
 
     def size(self, scenarios: ScenarioSet) -> int:
@@ -88,56 +95,68 @@ class Study:
         return Study(self.sources, formulation, self._seed)
 
     def check_text(self) -> None:
-        """Find every fault that needs neither a solver nor a working network, on two scenarios a step."""
+        """Find every error that needs neither a solver nor a working network, on two scenarios a step."""
         self._each_step(None, network=False)
 
     def check_all(self, first: ScenarioSet | None) -> Prepared:
-        """Compile the first step, and the others on two scenarios each, to find every fault before any solve."""
+        """Compile the first step, and the others on two scenarios each, to find every error before any solve."""
         return self._each_step((first,), network=True)
 
     def _each_step(self, first: tuple[ScenarioSet | None] | None, *, network: bool) -> Prepared:
-        faults: list[GridError] = []
+        errors: list[GridError] = []
         prepared = []
         for step, scenarios in [(step, self.scenarios(step)) for step in self.steps]:
             check_size(self._outline, scenarios)
             if first and step is self.steps[0]:
                 scenarios = first[0]
-            elif scenarios:
-                scenarios = scenarios.take(np.arange(min(2, len(scenarios.labels))))
+            elif scenarios and len(scenarios.labels) > 2:
+                scenarios = self._pairs.setdefault(scenarios, scenarios.take(np.arange(2)))
             try:
                 prepared.append(self.prepare(step, scenarios, {}, network=network))
-            except GridError as fault:
-                faults.append(fault)
-        if faults:
-            raise GridError(dict.fromkeys(found for fault in faults for found in fault.diagnostics))
+            except GridError as err:
+                errors.append(err)
+        if errors:
+            raise GridError(dict.fromkeys(found for err in errors for found in err.diagnostics))
         return prepared[0]
 
     def prepare(
         self, step: Step, scenarios: ScenarioSet | None, fixed: Mapping[str, Decided], *, network: bool = True
     ) -> Prepared:
+        is_kept = not fixed and scenarios in (None, *self._sets.values(), *self._pairs.values())
+        prepared = (is_kept and self._compiled.get((step, scenarios))) or self._compile(
+            step, scenarios, fixed
+        )
+        if is_kept:
+            self._compiled[step, scenarios] = prepared
+        found = network_errors(Network(prepared.compiled)) if network else []
+        if any(each.severity == "error" for each in found):
+            prepared.model.errors.diagnostics += found
+            prepared.model.errors.raise_any()
+        if network and any(level.goals for level in prepared.levels[1:]):
+            from gridlang.methods.multilevel.follower import integer_warnings
+
+            found += integer_warnings(prepared.compiled.problem, prepared.levels)
+        return evolve(prepared, warnings=(*prepared.warnings, *found))
+
+    def _compile(self, step: Step, scenarios: ScenarioSet | None, fixed: Mapping[str, Decided]) -> Prepared:
         decide = [node for part in step.parts for node in part.directives("decide")]
         shared: list[str] = []
-        with self._outline.reporting():
+        with self._outline.errors.reporting():
             shared = decided_names(decide, self._outline)
         model = Instantiation(self.sources, Setting(self.formulation, scenarios, frozenset(shared), fixed))
-        model.diagnostics += self._outline.diagnostics
-        model.failed |= self._outline.failed
+        model.errors.diagnostics += self._outline.errors.diagnostics
+        model.errors.failed |= self._outline.errors.failed
         compiled = compile_model(model, step.statements)
         strategies: list[Strategy] = []
         levels: list[Level] = []
-        with model.reporting():
+        with model.errors.reporting():
             check_conditions(step, self._outline, model)
             check_decided(decide, model)
             strategies, levels = _levels(step, compiled, model)
-        model.diagnostics += network_faults(Network(compiled)) if network else []
         for name in fixed.keys() - compiled.decisions.keys():
             message = f"the plan holds '{name}', which is no decision of this model"
-            model.report(error(None, message, "use a plan made for this model"))
-        model.raise_faults()
-        if network and any(level.goals for level in levels[1:]):
-            from gridlang.bilevel.follower import integer_warnings
-
-            model.diagnostics += integer_warnings(compiled.problem, levels)
+            model.errors.report(error(None, message, "use a plan made for this model"))
+        model.errors.raise_any()
         leading = [node for part in step.parts if not part.leader for node in part.directives("decide")]
         named = decided_names(leading, model)
         plan = [
@@ -150,19 +169,15 @@ class Study:
             strategies[step.parts.index(step.owner)],
             tuple(name for name in plan if name in compiled.values),
             model.clock[1],
-            tuple(dict.fromkeys(model.diagnostics)),
+            tuple(dict.fromkeys(model.errors.diagnostics)),
             model,
         )
 
 
 def decision_columns(problem: Problem, names: Sequence[str]) -> Ints:
     provenance = problem.provenance
-    wanted = np.array([origin.name in names for origin in provenance.origins])[
-        provenance.origin_index(problem.columns.tags)
-    ]
-    for atom in problem.atoms:
-        wanted[atom.columns] = False
-    return np.flatnonzero(wanted)
+    named = np.array([origin.name in names for origin in provenance.origins])
+    return np.flatnonzero(named[provenance.origin_index(problem.columns.tags)] & problem.variables)
 
 
 def _goal(objective: Objective, position: int, count: int) -> Goal:
@@ -173,7 +188,7 @@ def _goal(objective: Objective, position: int, count: int) -> Goal:
     )
 
 
-def _levels(step: Step, compiled: Compiled, model: Instantiation) -> tuple[list[Strategy], list[Level]]:
+def _levels(step: Step, compiled: Compiled, model: Context) -> tuple[list[Strategy], list[Level]]:
     """Stages that are solved jointly form one level, unless one of them is searched."""
     problem, pending = compiled.problem, list(compiled.objectives)
     own = [[pending.pop(0) for _ in range(part.objectives)] for part in step.parts]

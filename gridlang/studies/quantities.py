@@ -7,11 +7,11 @@ from collections.abc import Mapping
 import numpy as np
 from attrs import evolve
 
+from gridlang import units
 from gridlang.arrays import Array, Floats, Label, add_at
-from gridlang.methods.goals import Goal
-from gridlang.methods.outcome import Outcome
+from gridlang.methods.multiobjective.goals import Goal
+from gridlang.methods.runtime.outcome import Outcome
 from gridlang.results.records import Quantity, Residual
-from gridlang.semantics import units
 from gridlang.semantics.compiled import Compiled
 from gridlang.semantics.values import Frame, Value
 

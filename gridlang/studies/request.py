@@ -16,10 +16,12 @@ from attrs import evolve
 from gridlang.arrays import Label
 from gridlang.backend import BackendError
 from gridlang.diagnostics import Source, Span, error, listing
-from gridlang.methods.backends import backend_named
-from gridlang.methods.executor import Executor, available_cores
-from gridlang.methods.run import DECOMPOSITIONS, Run
-from gridlang.results.result import Result
+from gridlang.methods.runtime.backends import backend_named, named_backend_has
+from gridlang.methods.runtime.deadline import Deadline
+from gridlang.methods.runtime.executor import Executor, available_cores
+from gridlang.methods.runtime.options import DECOMPOSITIONS, SolveOptions
+from gridlang.methods.runtime.run import Run
+from gridlang.results.result import ResultRecord
 from gridlang.semantics.setting import Decided, ScenarioSet
 from gridlang.semantics.size import out_of_memory
 from gridlang.semantics.sources import Sources
@@ -32,51 +34,37 @@ from gridlang.syntax import tree as t
 def as_input_errors() -> Iterator[None]:
     try:
         yield
-    except BackendError as fault:
-        raise error(None, fault.message, fault.mend) from None
+    except BackendError as err:
+        raise error(None, err.message, err.mend) from None
     except MemoryError:
         raise out_of_memory() from None
 
 
-def checked_run(
-    backend: str,
-    solver: str | None,
-    solver_options: Mapping[str, object] | None,
-    gap: float,
-    time_limit: float | None,
-    seed: int,
-    decompose: str,
-    began: float,
-) -> Run:
+def checked_run(options: SolveOptions, time_limit: float | None, began: float) -> Run:
+    backend, solver, gap, seed = options.backend, options.solver, options.gap, options.seed
     if not isinstance(gap, numbers.Real) or not 0 <= gap <= 1:
         raise error(None, f"the gap is {gap!r}", "give a share from 0 to 1, such as 1e-3")
     if time_limit is not None and not (isinstance(time_limit, numbers.Real) and time_limit > 0):
         raise error(None, f"the time limit is {time_limit!r}", "give a positive number of seconds")
     if not isinstance(seed, numbers.Integral) or seed < 0:
         raise error(None, f"the seed is {seed!r}", "give a whole number of 0 or more")
-    if decompose not in DECOMPOSITIONS:
-        raise error(None, f"unknown decomposition '{decompose}'", f"use one of {listing(DECOMPOSITIONS)}")
+    if options.decompose not in DECOMPOSITIONS:
+        raise error(
+            None, f"unknown decomposition '{options.decompose}'", f"use one of {listing(DECOMPOSITIONS)}"
+        )
     backend = "cvxpy" if solver and backend == "auto" else backend
     if solver and backend != "cvxpy":
         raise error(
             None, f"backend '{backend}' has no choice of solver", "use '--backend cvxpy', or name no solver"
         )
-    if solver_options and backend == "auto":
+    if options.solver_options and backend == "auto":
         raise error(None, "solver options need a solver to go to", "name one with '--backend'")
     if backend != "auto":
         with as_input_errors():
             backend_named(backend)
-    deadline = math.inf if time_limit is None else began + time_limit
     # No solver closes a gap under its own tolerance.
-    return Run(
-        backend,
-        solver,
-        dict(solver_options or {}),
-        max(gap, 1e-7),
-        int(seed),
-        decompose=decompose,
-        deadline=deadline,
-    )
+    options = evolve(options, backend=backend, gap=max(gap, 1e-7), seed=int(seed))
+    return Run(options, Deadline(began, began + (time_limit or math.inf)))
 
 
 @contextlib.contextmanager
@@ -86,9 +74,9 @@ def running(run: Run, jobs: int | None, cluster: Any) -> Iterator[Run]:
         raise error(None, f"the number of jobs is {jobs!r}", "give a whole number of 1 or more")
 
     def interrupt(*_: object) -> None:
-        if run.ledger.interrupted:
+        if run.deadline.interrupted.raised:
             raise KeyboardInterrupt
-        run.ledger.interrupted = True
+        run.deadline.interrupted.raised = True
 
     with as_input_errors(), contextlib.ExitStack() as stack:
         executor = Executor(jobs or available_cores(), cluster)
@@ -103,16 +91,16 @@ def running(run: Run, jobs: int | None, cluster: Any) -> Iterator[Run]:
 def default_formulation(sources: Sources, backend: str) -> str | None:
     """A bare network goes to a non-linear solver in polar form, which suits meshes best."""
     is_bare = not sources.main.file.source.text and sources.given_network is not None
-    return "ac" if is_bare and backend != "auto" and backend_named(backend).capabilities.nonlinear else None
+    return "ac" if is_bare and named_backend_has(backend, "nonlinear", auto=False) else None
 
 
-def decisions_of(plan: Result | str | os.PathLike[str] | None) -> dict[str, Decided]:
+def decisions_of(plan: ResultRecord | str | os.PathLike[str] | None) -> dict[str, Decided]:
     if plan is None:
         return {}
-    if not isinstance(plan, Result):
-        from gridlang.results.storage import load_result
+    if not isinstance(plan, ResultRecord):
+        from gridlang.results.storage import load_record
 
-        plan = load_result(plan)
+        plan = load_record(plan)
     if not plan.plan:
         mend = "solve a model that has 'choose' or a stage with 'decide', and save that result"
         raise error(None, f"the result of {plan.provenance.model} holds no plan", mend)

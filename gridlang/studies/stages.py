@@ -8,8 +8,7 @@ from attrs import evolve, frozen
 
 from gridlang.diagnostics import Span, error, listing, suggest
 from gridlang.semantics import expressions
-from gridlang.semantics.instantiation import Instantiation
-from gridlang.semantics.scope import Scope
+from gridlang.semantics.scope import Context, Scope
 from gridlang.syntax import tree as t
 
 _IN_STAGE = (
@@ -68,22 +67,24 @@ class Step:
         return [*self.common, *(statement for part in self.parts for statement in part.statements)]
 
 
-def plan_steps(model: Instantiation) -> list[Step]:
+def plan_steps(model: Context) -> list[Step]:
     """A stage with no objective joins the next one that has one. The top-level objective comes last."""
     names, parts = model.names, []
     for stage in names.declared("stage").values():
         assert isinstance(stage, t.Stage)
-        with model.reporting(span=stage.span):
+        with model.errors.reporting(span=stage.span):
             body = tuple(_settled(stage.body, model))
             parts.append(Part(stage.name.text, stage.name.span, body, stage.scenarios, stage.leader))
     for stray in names.of_kind(t.Directive, "decide"):
-        model.report(error(stray.span, "'decide' belongs in a stage", "write 'stage plan { decide ... }'"))
+        model.errors.report(
+            error(stray.span, "'decide' belongs in a stage", "write 'stage plan { decide ... }'")
+        )
     top = Part("main", None, tuple(names.of_kind(t.Statement, *_AT_TOP)))
     groups: list[list[Part]] = [[]]
     followers: list[Part] = []
     for previous, part in zip([None, *parts], parts, strict=False):
         if part.leader:
-            with model.reporting():
+            with model.errors.reporting():
                 _check_follower(part, previous, parts)
             followers.append(part)
         else:
@@ -100,18 +101,20 @@ def plan_steps(model: Instantiation) -> list[Step]:
             groups.append([top])
         else:
             stray_span = top.statements[0].span
-            model.report(error(stray_span, "there is no objective at this level", "move this into the stage"))
+            model.errors.report(
+                error(stray_span, "there is no objective at this level", "move this into the stage")
+            )
     groups[-1] += followers
     common, steps = tuple(names.of_kind(t.Constraint)), []
     for group in groups:
         step = Step(tuple(group), None, common)
-        with model.reporting():
+        with model.errors.reporting():
             step = evolve(step, scenarios=_scenarios_of(group, model))
         steps.append(step)
     return steps
 
 
-def check_conditions(step: Step, outline: Instantiation, model: Instantiation) -> None:
+def check_conditions(step: Step, outline: Context, model: Context) -> None:
     """The steps are laid out for the forecast, so a scenario must not turn an `if` around their statements."""
     kinds = ("constraint", "relax", "check", "stage", *_AT_TOP)
     changed = set(outline.names.of_kind(t.Statement, *kinds)) ^ set(model.names.of_kind(t.Statement, *kinds))
@@ -123,7 +126,7 @@ def check_conditions(step: Step, outline: Instantiation, model: Instantiation) -
         raise error(statement.span, message, "put 'when' on a constraint, or use 'if ... then ... else'")
 
 
-def decided_names(nodes: Sequence[t.Expression], model: Instantiation) -> list[str]:
+def decided_names(nodes: Sequence[t.Expression], model: Context) -> list[str]:
     """The decisions that `decide` names: variables, chosen parameters, or all the variables of a family."""
     names, found = model.names, []
     for node in nodes:
@@ -136,7 +139,7 @@ def decided_names(nodes: Sequence[t.Expression], model: Instantiation) -> list[s
             ]
             found += [
                 name
-                for name, chosen in model.decisions.items()
+                for name, chosen in model.output.decisions.items()
                 if chosen and name.startswith(f"{node.text}.")
             ]
         elif isinstance(node, t.Word):
@@ -149,11 +152,11 @@ def decided_names(nodes: Sequence[t.Expression], model: Instantiation) -> list[s
     return found
 
 
-def check_decided(nodes: Sequence[t.Expression], model: Instantiation) -> None:
-    """After compiling. A variable that an `if` left out of every instance is no fault, nor is a fixed parameter."""
+def check_decided(nodes: Sequence[t.Expression], model: Context) -> None:
+    """After compiling. A variable that an `if` left out of every instance is no error, nor is a fixed parameter."""
     for node in nodes:
         name = decided_names([node], model)[:1]
-        if name and name[0] not in model.decisions:
+        if name and name[0] not in model.output.decisions:
             expressions.evaluate(node, Scope(model, "decide"))
             family, _, member = name[0].rpartition(".")
             if family:
@@ -165,7 +168,9 @@ def check_decided(nodes: Sequence[t.Expression], model: Instantiation) -> None:
                 )
             if not keywords & {"var", "param"}:
                 own = [
-                    known for known in model.decisions if known.startswith(f"{family}.") and "._" not in known
+                    known
+                    for known in model.output.decisions
+                    if known.startswith(f"{family}.") and "._" not in known
                 ]
                 mend = (
                     f"decide what it depends on, such as {listing(own, 3)}"
@@ -175,7 +180,7 @@ def check_decided(nodes: Sequence[t.Expression], model: Instantiation) -> None:
                 raise error(node.span, f"'{name[0]}' is not a decision", mend)
 
 
-def _settled(body: Sequence[t.Statement], model: Instantiation) -> Iterator[t.Statement]:
+def _settled(body: Sequence[t.Statement], model: Context) -> Iterator[t.Statement]:
     for statement in body:
         if isinstance(statement, t.Conditional):
             holds = expressions.holds_for_instances(statement.condition, Scope(model, "if"))[0]
@@ -184,7 +189,7 @@ def _settled(body: Sequence[t.Statement], model: Instantiation) -> Iterator[t.St
             yield statement
         else:
             what = "a family" if isinstance(statement, t.Family) else f"'{statement.keyword}'"
-            model.report(
+            model.errors.report(
                 error(statement.span, f"{what} cannot stand in a stage", "move it out; every stage sees it")
             )
 
@@ -205,7 +210,7 @@ def _check_follower(part: Part, previous: Part | None, parts: list[Part]) -> Non
         )
 
 
-def _scenarios_of(group: list[Part], model: Instantiation) -> t.Word | None:
+def _scenarios_of(group: list[Part], model: Context) -> t.Word | None:
     """The set that a stage names, or else the one that no other set is made from."""
     named = {part.scenarios.text: part.scenarios for part in group if part.scenarios}
     if len(named) > 1:

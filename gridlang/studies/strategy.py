@@ -9,13 +9,12 @@ from attrs import evolve, frozen
 
 from gridlang.arrays import Floats
 from gridlang.diagnostics import error, listing, suggest
-from gridlang.methods.goals import Method
-from gridlang.search.ranking import ahp_weights
+from gridlang.metaheuristics.ranking import ahp_weights
+from gridlang.methods.multiobjective.goals import Method
 from gridlang.semantics import expressions
 from gridlang.semantics.calls import bind
 from gridlang.semantics.compiled import Objective
-from gridlang.semantics.instantiation import Instantiation
-from gridlang.semantics.scope import Scope
+from gridlang.semantics.scope import Context, Scope
 from gridlang.semantics.values import Value
 from gridlang.studies.stages import Part
 from gridlang.syntax import tree as t
@@ -51,9 +50,7 @@ class Strategy:
     pick: Method | None = None
 
 
-def read_strategy(
-    part: Part, objectives: Sequence[Objective], model: Instantiation, ranked: bool
-) -> Strategy:
+def read_strategy(part: Part, objectives: Sequence[Objective], model: Context, ranked: bool) -> Strategy:
     """`ranked` tells that an earlier stage's search ranks the objectives."""
     scope, strategy = Scope(model, "solve"), Strategy()
     for keyword, known in (("solve", _SOLVES), ("pick", _PICKS)):
@@ -184,8 +181,8 @@ def _weights(node: t.Expression, count: int, scope: Scope) -> Floats:
             )
         try:
             weights = ahp_weights(np.array(rows))
-        except ValueError as fault:
-            raise error(matrix.span, *str(fault).split("; ", 1)) from None
+        except ValueError as err:
+            raise error(matrix.span, *str(err).split("; ", 1)) from None
     else:
         weights = _plain(node, scope, "weights", np.inf)
     if len(weights) != count or not weights.any():

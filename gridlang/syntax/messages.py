@@ -47,15 +47,15 @@ def without_strings_and_comments(line: str) -> str:
     return re.sub(r'"[^"]*"|#.*', lambda match: " " * len(match[0]), line)
 
 
-def is_at_end(fault: Any) -> bool:
-    token = getattr(fault, "token", None)
+def is_at_end(err: Any) -> bool:
+    token = getattr(err, "token", None)
     return token is not None and token.type == "$END"
 
 
-def describe(fault: Any, source: Source, lines: list[str], lark: Lark) -> Diagnostic:
-    token = getattr(fault, "token", None)
-    at_end = is_at_end(fault)
-    line = fault.line if fault.line and fault.line > 0 else len(lines)
+def describe(err: Any, source: Source, lines: list[str], lark: Lark) -> Diagnostic:
+    token = getattr(err, "token", None)
+    at_end = is_at_end(err)
+    line = err.line if err.line and err.line > 0 else len(lines)
     unclosed = _unclosed_bracket(lines, len(lines) if at_end else line - 1)
     if unclosed and (at_end or (unclosed[0] != "{" and _unclosed_bracket(lines, len(lines)))):
         bracket, row, column = unclosed
@@ -65,8 +65,8 @@ def describe(fault: Any, source: Source, lines: list[str], lark: Lark) -> Diagno
     if dangling := _dangling_operator(source, lines, line):
         return dangling
 
-    found = "" if at_end else fault.char if token is None else str(token)
-    column = len(lines[line - 1].rstrip()) + 1 if at_end else fault.column
+    found = "" if at_end else err.char if token is None else str(token)
+    column = len(lines[line - 1].rstrip()) + 1 if at_end else err.column
     span = Span(source, line, column, line, column + len(found))
     what = "the end of the line" if found in ("", "\n") else repr(found[:30])
     before = lines[line - 1][: column - 1]
@@ -76,7 +76,7 @@ def describe(fault: Any, source: Source, lines: list[str], lark: Lark) -> Diagno
     if first and is_unknown and is_statement and (near := suggest(first[1][:40], _KEYWORDS)):
         word = Span(source, line, first.start(1) + 1, line, first.end(1) + 1)
         return Diagnostic(word, f"no statement starts with '{first[1][:40]}'", near)
-    expected = getattr(fault, "accepts", None) or getattr(fault, "allowed", None) or ()
+    expected = getattr(err, "accepts", None) or getattr(err, "allowed", None) or ()
     mend = _mend(found, before[-200:], lines[line - 1][column - 1 :], set(expected), lark)
     return Diagnostic(span, f"did not expect {what} here", mend)
 

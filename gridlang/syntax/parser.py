@@ -80,21 +80,21 @@ def parse(source: Source) -> t.File:
 
 
 def parse_leniently(source: Source) -> Parsed:
-    """Parse, blanking each faulty line and trying again."""
+    """Parse, blanking each invalid line and trying again."""
     lines, errors = source.text.split("\n"), list[Diagnostic]()
     # Every error costs another pass, so a very long file gets fewer.
     most_errors = min(_MOST_ERRORS, MOST_TOKENS // max(checked_length(source), 1))
     while len(errors) < most_errors:
         try:
             statements = Builder(source).build(parse_tree("\n".join(lines)))
-        except UnexpectedInput as fault:
-            errors.append(describe(fault, source, lines, _lark()))
+        except UnexpectedInput as err:
+            errors.append(describe(err, source, lines, _lark()))
             # Where an unclosed block should end is unknown, so whatever follows would be misjudged.
-            is_unclosed = errors[-1].span is not None and errors[-1].span.text == "{" and is_at_end(fault)
+            is_unclosed = errors[-1].span is not None and errors[-1].span.text == "{" and is_at_end(err)
             if is_unclosed or not _blank(lines, (errors[-1].line or len(lines)) - 1):
                 break
         else:
-            return _without_faulty(t.File(source, statements, _comments(source)), errors)
+            return _without_invalid(t.File(source, statements, _comments(source)), errors)
     return Parsed(t.File(source, ()), tuple(errors), (source.text,))
 
 
@@ -103,8 +103,8 @@ def parse_expression(text: str, place: Span) -> t.Expression:
     padded = " " * (place.column - 1) + text
     try:
         tree = _lark().parse(padded, start="expression")
-    except UnexpectedInput as fault:
-        diagnostic = describe(fault, Source(place.source.name, padded), [padded], _lark())
+    except UnexpectedInput as err:
+        diagnostic = describe(err, Source(place.source.name, padded), [padded], _lark())
         raise GridError(
             [Diagnostic(place, f"cannot read '{text}': {diagnostic.message}", diagnostic.mend)]
         ) from None
@@ -130,11 +130,12 @@ def _blank(lines: list[str], index: int) -> bool:
     return lines != before
 
 
-def _without_faulty(file: t.File, errors: list[Diagnostic]) -> Parsed:
-    faulty = [diagnostic.line or 0 for diagnostic in errors]
-    whole = tuple(s for s in file.statements if not any(s.span.line <= n <= s.span.end_line for n in faulty))
+def _without_invalid(file: t.File, errors: list[Diagnostic]) -> Parsed:
+    invalid = [diagnostic.line or 0 for diagnostic in errors]
+    whole = tuple(s for s in file.statements if not any(s.span.line <= n <= s.span.end_line for n in invalid))
     starts = [
-        next((s.span.line for s in file.statements if s.span.line <= n <= s.span.end_line), n) for n in faulty
+        next((s.span.line for s in file.statements if s.span.line <= n <= s.span.end_line), n)
+        for n in invalid
     ]
     return Parsed(
         t.File(file.source, whole, file.comments), tuple(errors), tuple(map(file.source.line, starts))

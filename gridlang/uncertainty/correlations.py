@@ -8,13 +8,12 @@ from typing import TypeAlias
 import numpy as np
 
 from gridlang.arrays import Floats
-from gridlang.diagnostics import Diagnostic, Span, error
+from gridlang.diagnostics import Span, error
 from gridlang.semantics import expressions
-from gridlang.semantics.instantiation import Instantiation
-from gridlang.semantics.scope import Scope
+from gridlang.semantics.scope import Context, Scope
 from gridlang.syntax import tree as t
 from gridlang.uncertainty.draws import Draw
-from gridlang.uncertainty.outcomes import faults_at
+from gridlang.uncertainty.outcomes import errors_at
 from gridlang.uncertainty.targets import find_target
 
 MOST_CORRELATED = 500
@@ -25,7 +24,7 @@ _Quantity: TypeAlias = tuple[int, int]
 
 
 def impose(
-    model: Instantiation,
+    model: Context,
     fields: Sequence[t.Field],
     draws: Sequence[Draw],
     levels: Sequence[Floats],
@@ -46,7 +45,7 @@ def impose(
         target = np.array([[wanted.get((a, b), float(a == b)) for b in own] for a in own])
         for period in range(periods):
             samples = np.column_stack([drawn[at][:, period, place] for at, place in own])
-            with faults_at(span):
+            with errors_at(span):
                 matched = matching(samples, target, rng)
             misses.append(_worst_miss(matched, target))
             for (at, place), column in zip(own, matched.T, strict=True):
@@ -57,7 +56,7 @@ def impose(
     if miss > _WORTH_A_WARNING:
         message = f"the samples reach a correlation of {reached:.2f} where {asked:.2g} is wanted"
         mend = "draw more samples; very skewed distributions also limit how strong a correlation can be"
-        model.diagnostics.append(Diagnostic(span, message, mend, severity="warning"))
+        model.errors.warn(span, message, mend)
 
 
 def _worst_miss(samples: Floats, target: Floats) -> tuple[float, float, float]:
@@ -82,9 +81,7 @@ def _as_drawn(draw: Draw, levels: Floats) -> Floats:
     return np.asarray(draw.law.quantile(levels).mean(axis=shared, keepdims=True))
 
 
-def _pairs(
-    model: Instantiation, field: t.Field, draws: Sequence[Draw]
-) -> dict[tuple[_Quantity, _Quantity], float]:
+def _pairs(model: Context, field: t.Field, draws: Sequence[Draw]) -> dict[tuple[_Quantity, _Quantity], float]:
     assert isinstance(field.target, t.Call)
     groups = [_quantities(model, argument, draws) for argument in field.target.arguments]
     everything = [quantity for group in groups for quantity in group]
@@ -118,7 +115,7 @@ def _pairs(
     return {(everything[i], everything[j]): matrix[i, j] for i, j in np.argwhere(named)}
 
 
-def _quantities(model: Instantiation, argument: t.Argument, draws: Sequence[Draw]) -> list[_Quantity]:
+def _quantities(model: Context, argument: t.Argument, draws: Sequence[Draw]) -> list[_Quantity]:
     if argument.name or argument.over:
         raise error(
             argument.span, "'correlation' takes only what is drawn", "write 'correlation(a, b) = 0.5'"

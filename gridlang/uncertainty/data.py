@@ -11,20 +11,20 @@ from attrs import evolve
 from gridlang.arrays import Label
 from gridlang.diagnostics import Source, Span, error
 from gridlang.semantics import expressions
-from gridlang.semantics.instantiation import Instantiation
+from gridlang.semantics.scope import Context
 from gridlang.semantics.tables import measured_data
-from gridlang.semantics.units import parse_unit
 from gridlang.syntax import tree as t
 from gridlang.syntax.parser import parse_expression
 from gridlang.uncertainty.listed import gathered
 from gridlang.uncertainty.outcomes import Change, Outcomes, check_size, checked, replacing, width_of
 from gridlang.uncertainty.targets import Target, find_target
+from gridlang.units import parse_unit
 
 _CALLER = "scenarios"
 
 
 def from_data(
-    model: Instantiation,
+    model: Context,
     data: Mapping[str, Any],
     probabilities: Sequence[float] | None,
     labels: Sequence[Label] | None,

@@ -7,15 +7,15 @@ from attrs import evolve
 
 from gridlang.arrays import Floats, Ints, Label
 from gridlang.diagnostics import Span, error
-from gridlang.scenarios import clustering
-from gridlang.scenarios.markov import simulate_years
+from gridlang.sampling import clustering
+from gridlang.sampling.markov import simulate_years
 from gridlang.semantics import expressions
 from gridlang.semantics.scope import Scope
 from gridlang.semantics.values import Value
 from gridlang.syntax import tree as t
 from gridlang.uncertainty.histories import long_column, sources_of
 from gridlang.uncertainty.listed import assigned
-from gridlang.uncertainty.outcomes import Outcomes, check_size, equally_likely, faults_at, replacing, width_of
+from gridlang.uncertainty.outcomes import Outcomes, check_size, equally_likely, errors_at, replacing, width_of
 from gridlang.uncertainty.recipes import Recipe
 from gridlang.uncertainty.targets import Target
 
@@ -53,7 +53,7 @@ def typical_days(recipe: Recipe) -> Outcomes:
     groups, names = _seasons(nodes.get("seasons"), scope, len(history) // periods, periods * hours)
 
     rng = recipe.generator(nodes.get("seed"))
-    with faults_at(span):
+    with errors_at(span):
         if years:
             history, groups = simulate_years(history, periods, years, rng), np.tile(groups, years)
         days = history.reshape(-1, periods, len(targets))

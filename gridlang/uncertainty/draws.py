@@ -9,7 +9,7 @@ from attrs import evolve, frozen
 
 from gridlang.arrays import Floats
 from gridlang.diagnostics import error, listing, suggest
-from gridlang.scenarios.distributions import (
+from gridlang.sampling.distributions import (
     Beta,
     Distribution,
     Empirical,
@@ -21,13 +21,13 @@ from gridlang.scenarios.distributions import (
 from gridlang.semantics import expressions
 from gridlang.semantics.calls import bind
 from gridlang.semantics.definitions import in_stated_unit
-from gridlang.semantics.instantiation import Instantiation
 from gridlang.semantics.parameters import PLAIN_TYPES
+from gridlang.semantics.scope import Context
 from gridlang.semantics.values import Value
 from gridlang.syntax import tree as t
 from gridlang.uncertainty.histories import long_column
 from gridlang.uncertainty.limits import limits_of
-from gridlang.uncertainty.outcomes import Change, faults_at
+from gridlang.uncertainty.outcomes import Change, errors_at
 from gridlang.uncertainty.targets import Target, find_target
 
 _ARGUMENTS = {
@@ -59,7 +59,7 @@ class Draw:
         return Change(self.target, zero + (self.kind == "error"), drawn)
 
 
-def read_draw(model: Instantiation, field: t.Field) -> Draw:
+def read_draw(model: Context, field: t.Field) -> Draw:
     target, call = find_target(model, field.target), field.value
     if not isinstance(call, t.Call) or call.function.text not in _ARGUMENTS:
         name = call.function if isinstance(call, t.Call) else call
@@ -76,7 +76,7 @@ def read_draw(model: Instantiation, field: t.Field) -> Draw:
     kind = _kind(call, nodes, target)
     if kind != "value" and not np.isfinite(target.forecast).all():
         raise error(field.span, f"'{target.text}' is infinite, so it has no error", "give it a finite value")
-    with faults_at(call.span):
+    with errors_at(call.span):
         law = _law(call, nodes, target, kind)
         law = Truncated(law, *_limits(law, call, nodes, target, kind))
     return Draw(target, law, kind, shape)

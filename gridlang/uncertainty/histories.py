@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from gridlang.semantics import expressions
 from gridlang.semantics.instantiation import Instantiation
-from gridlang.semantics.scope import Scope
+from gridlang.semantics.scope import Context, Scope
 from gridlang.semantics.values import Data
 from gridlang.syntax import tree as t
 from gridlang.uncertainty.targets import Target
@@ -13,7 +13,7 @@ from gridlang.uncertainty.targets import Target
 class _OverHistory(Instantiation):
     """The model with as many periods as its history has, so that whole columns can be combined."""
 
-    def __init__(self, model: Instantiation, steps: int) -> None:
+    def __init__(self, model: Context, steps: int) -> None:
         self._clock = steps, model.clock[1]
         super().__init__(model.names.sources, model.setting)
 

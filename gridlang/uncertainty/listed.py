@@ -13,19 +13,18 @@ from gridlang.readers.table import Column, Table
 from gridlang.semantics import expressions
 from gridlang.semantics.columns import cell_expression
 from gridlang.semantics.families import cell_labels
-from gridlang.semantics.instantiation import Instantiation
-from gridlang.semantics.scope import Scope
+from gridlang.semantics.scope import Context, Scope
 from gridlang.semantics.tables import measured_data
-from gridlang.semantics.units import parse_unit
 from gridlang.syntax import tree as t
 from gridlang.syntax.parser import parse_expression
 from gridlang.uncertainty.outcomes import Change, Outcomes, check_size, checked, replacing, width_of
 from gridlang.uncertainty.targets import Target, find_target
+from gridlang.units import parse_unit
 
 _LABELS = ("scenario", "name", "label")
 
 
-def from_cases(model: Instantiation, fields: t.Fields) -> Outcomes:
+def from_cases(model: Context, fields: t.Fields) -> Outcomes:
     cases, scope = fields.cases, Scope(model, "scenarios")
     outcomes = checked(
         [
@@ -48,7 +47,7 @@ def from_cases(model: Instantiation, fields: t.Fields) -> Outcomes:
     return evolve(outcomes, changes=tuple(gathered(len(cases), entries) for entries in given.values()))
 
 
-def assigned(model: Instantiation, fields: t.Fields) -> list[tuple[Target, t.Field]]:
+def assigned(model: Context, fields: t.Fields) -> list[tuple[Target, t.Field]]:
     """The fields of a block that holds nothing but `target = value`."""
     for stray in (*fields.cases, *(field for field in fields.fields if field.kind != "=")):
         mend = "draw with '~' in a set such as 'monte_carlo(100) { ... }', and multiply the two sets"
@@ -75,7 +74,7 @@ def gathered(count: int, entries: Sequence[tuple[int, Target, Floats]]) -> Chang
     return Change(evolve(first, positions=np.arange(instances)), gain, offset)
 
 
-def from_table(model: Instantiation, table: Table, span: Span) -> Outcomes:
+def from_table(model: Context, table: Table, span: Span) -> Outcomes:
     """A row is a scenario, or with a column `period`, one period of a scenario."""
     table = table.spelled_as([*_LABELS, "probability", "period", *model.names.definitions])
     columns = dict(table.columns)
@@ -108,7 +107,7 @@ def from_table(model: Instantiation, table: Table, span: Span) -> Outcomes:
     return evolve(outcomes, changes=changes)
 
 
-def _by_period(model: Instantiation, names: list[Label], column: Column, table: Table) -> Ints:
+def _by_period(model: Context, names: list[Label], column: Column, table: Table) -> Ints:
     """The row of each scenario and period. Periods count from 0, or from 1 if there is no 0."""
     count, first = model.clock[0] or 1, int(0 not in column.cells)
     found: dict[Label, dict[int, int]] = {}
@@ -126,7 +125,7 @@ def _by_period(model: Instantiation, names: list[Label], column: Column, table: 
     return np.array([[own[period] for period in range(count)] for own in found.values()])
 
 
-def _probability(model: Instantiation, column: Column, rows: Ints, table: Table) -> float | None:
+def _probability(model: Context, column: Column, rows: Ints, table: Table) -> float | None:
     shares, scale = [], parse_unit(column.unit or "1", column.span).scale
     for row in rows:
         cell, span = column.cells[row], (column.cell_spans or table.rows)[row]

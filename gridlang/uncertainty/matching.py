@@ -3,8 +3,8 @@
 import numpy as np
 
 from gridlang.arrays import Floats
-from gridlang.scenarios.sampling import check_correlation
-from gridlang.search.swarm import particle_swarm
+from gridlang.metaheuristics.swarm import particle_swarm
+from gridlang.sampling.designs import check_correlation
 
 _PARTICLES = 20
 _ITERATIONS = 60

@@ -10,7 +10,7 @@ from attrs import evolve, frozen
 
 from gridlang.arrays import Floats, Ints, Label
 from gridlang.diagnostics import Span, error
-from gridlang.scenarios.reduction import extremes, reduce_backward
+from gridlang.sampling.reduction import extremes, reduce_backward
 from gridlang.semantics.setting import Override, ScenarioSet
 from gridlang.semantics.values import Frame, Value
 from gridlang.uncertainty.targets import Target
@@ -92,12 +92,12 @@ def check_size(count: int, width: int, span: Span | None) -> None:
 
 
 @contextlib.contextmanager
-def faults_at(span: Span | None) -> Iterator[None]:
+def errors_at(span: Span | None) -> Iterator[None]:
     """Give a place to the numerics' complaints, which read `cause; mend`."""
     try:
         yield
-    except ValueError as fault:
-        cause, _, mend = str(fault).partition("; ")
+    except ValueError as err:
+        cause, _, mend = str(err).partition("; ")
         raise error(span, cause, mend) from None
 
 
@@ -163,7 +163,7 @@ def reduced(outcomes: Outcomes, keep: int, keep_extremes: bool, span: Span) -> O
     protected = [
         at for block in blocks if keep_extremes and (block != block[:1]).any() for at in extremes(block)
     ]
-    with faults_at(span):
+    with errors_at(span):
         kept, shares = reduce_backward(np.hstack(blocks), outcomes.probabilities, keep, protected)
     return evolve(outcomes.take(kept), probabilities=shares)
 

@@ -10,9 +10,9 @@ from attrs import AttrsInstance, astuple, evolve
 
 from gridlang.arrays import Floats
 from gridlang.diagnostics import error, listing, suggest
-from gridlang.scenarios.distributions import Distribution, Empirical
-from gridlang.scenarios.sampling import correlate, uniforms
-from gridlang.scenarios.wasserstein import discretise
+from gridlang.sampling.designs import correlate, uniforms
+from gridlang.sampling.distributions import Distribution, Empirical
+from gridlang.sampling.wasserstein import discretise
 from gridlang.semantics import expressions
 from gridlang.syntax import tree as t
 from gridlang.uncertainty.correlations import Matching, impose
@@ -23,7 +23,7 @@ from gridlang.uncertainty.outcomes import (
     Outcomes,
     check_size,
     equally_likely,
-    faults_at,
+    errors_at,
     product,
     width_of,
 )
@@ -68,7 +68,7 @@ def wasserstein(recipe: Recipe) -> Outcomes:
         if not spread.size:
             continue
         law = _element(draw.law, spread.shape, int(spread.argmax()))
-        with faults_at(span):
+        with errors_at(span):
             points, probabilities = discretise(law, count, order)
         outcomes = equally_likely(len(points), [draw.change(law.cdf(points)[:, None, None])])
         factors.append(evolve(outcomes, probabilities=probabilities))

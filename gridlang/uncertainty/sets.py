@@ -12,7 +12,7 @@ from gridlang.semantics import expressions
 from gridlang.semantics.calls import bind
 from gridlang.semantics.families import inline_table
 from gridlang.semantics.instantiation import Instantiation
-from gridlang.semantics.scope import Scope
+from gridlang.semantics.scope import Context, Scope
 from gridlang.semantics.setting import ScenarioSet, Setting
 from gridlang.semantics.sources import Sources
 from gridlang.syntax import tree as t
@@ -41,11 +41,11 @@ def scenario_set(
     """None for `forecast`. The run's `seed` is mixed with that of each set. `warnings` is added to."""
     model = _forecast(sources, formulation)
     outcomes = None
-    with model.reporting(span=name.span):
+    with model.errors.reporting(span=name.span):
         outcomes = _named(model, name, seed)
-    model.raise_faults()
+    model.errors.raise_any()
     if warnings is not None:
-        warnings += model.diagnostics
+        warnings += model.errors.diagnostics
     return None if outcomes is None else as_scenario_set(outcomes)
 
 
@@ -66,15 +66,15 @@ def scenarios_from_data(
 
 def _forecast(sources: Sources, formulation: str | None) -> Instantiation:
     model = Instantiation(sources, Setting(formulation))
-    model.raise_faults()
+    model.errors.raise_any()
     return model
 
 
-def _named(model: Instantiation, name: t.Word, seed: int) -> Outcomes | None:
+def _named(model: Context, name: t.Word, seed: int) -> Outcomes | None:
     declared = model.names.declared("scenarios")
     statement = declared.get(name.text)
     if isinstance(statement, t.Scenarios):
-        return model.once(statement, name.text, name, None, lambda: _declared(model, statement, seed))
+        return model.memo.once(statement, name.text, name, None, lambda: _declared(model, statement, seed))
     if name.text == FORECAST:
         return None
     known = [*declared, FORECAST]
@@ -82,7 +82,7 @@ def _named(model: Instantiation, name: t.Word, seed: int) -> Outcomes | None:
     raise error(name.span, f"unknown scenario set '{name.text}'", mend)
 
 
-def _declared(model: Instantiation, statement: t.Scenarios, seed: int) -> Outcomes | None:
+def _declared(model: Context, statement: t.Scenarios, seed: int) -> Outcomes | None:
     block, value = statement.fields, statement.value
     if value is None:
         if block.fields or bool(block.cases) == bool(block.rows):

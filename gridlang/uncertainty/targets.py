@@ -9,9 +9,8 @@ from gridlang.arrays import Floats, Ints
 from gridlang.diagnostics import error, suggest
 from gridlang.semantics import bare_numbers, expressions
 from gridlang.semantics.definitions import in_stated_unit
-from gridlang.semantics.instantiation import Instantiation
 from gridlang.semantics.parameters import conform, in_unit
-from gridlang.semantics.scope import Scope, Selection
+from gridlang.semantics.scope import Context, Scope, Selection
 from gridlang.semantics.values import Data, Frame, Value, common_frame
 from gridlang.syntax import tree as t
 
@@ -83,7 +82,7 @@ class Target:
         return value.over(common_frame([wanted, value.frame], node.span)).numbers
 
 
-def find_target(model: Instantiation, node: t.Expression) -> Target:
+def find_target(model: Context, node: t.Expression) -> Target:
     if isinstance(node, t.Word):
         return _top_level(model, node)
     if isinstance(node, t.Member):
@@ -95,7 +94,7 @@ def find_target(model: Instantiation, node: t.Expression) -> Target:
     )
 
 
-def _top_level(model: Instantiation, word: t.Word) -> Target:
+def _top_level(model: Context, word: t.Word) -> Target:
     name, definitions = word.text, model.names.definitions
     declared = definitions.get(name)
     if declared is None:
@@ -114,7 +113,7 @@ def _top_level(model: Instantiation, word: t.Word) -> Target:
     return Target(name, word, whole, np.arange(whole.frame.shape[2]), declared, Scope(model, name))
 
 
-def _member(model: Instantiation, node: t.Member) -> Target:
+def _member(model: Context, node: t.Member) -> Target:
     scope = Scope(model, "scenarios", members_first=False)
     owner, member = expressions.evaluate(node.owner, scope), node.name.text
     if not isinstance(owner, Selection):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from attrs import evolve, frozen
 
-from gridlang.arrays import Bools, Floats, join
+from gridlang.arrays import Bools, Floats
 from gridlang.ir.problem import Problem
 from gridlang.powerflow.flow import Flow, Grid, run_power_flow
 from gridlang.results.records import AcCheck
@@ -99,8 +99,7 @@ class Checker:
         integer, least = problem.columns.integer, problem.least_sizes(x)
         for rows in problem.constraints:
             if rows.lazy:
-                firm = join([each.tags for each in solved.constraints if not each.lazy], np.int64)
-                rows = rows.take(np.isin(rows.tags, firm))
+                rows = rows.take(np.isin(rows.tags, solved.firm_tags))
             if not len(rows.tags):
                 continue
             origin = problem.provenance.element(int(rows.tags[0])).origin
@@ -130,18 +129,18 @@ class Checker:
 
     def _check_solvable(self, grid: Grid, flow: Flow, found: Findings) -> None:
         diverged, zero = ~flow.converged[:, None] * 1.0, np.zeros((1, 1))
-        found.by_case("no power flow solution", lambda: ["network"], diverged, zero, zero, "")
+        found.by_point("no power flow solution", lambda: ["network"], diverged, zero, zero, "")
         stranded = ~flow.energised * np.abs(grid.injection)
         excess = stranded / self._compiled.base_power
-        found.by_case("not supplied", self._bus_names, excess, 1e3 * stranded, zero, "kVA")
+        found.by_point("not supplied", self._bus_names, excess, 1e3 * stranded, zero, "kVA")
 
     def _check_agreement(
         self, grid: Grid, flow: Flow, voltage: Floats, claimed: Floats, found: Findings
     ) -> None:
         """Invented losses can leave voltages right, so what the sources supply must agree as well."""
-        found.by_case("voltage mismatch", self._bus_names, np.abs(voltage - claimed), voltage, claimed, "pu")
+        found.by_point("voltage mismatch", self._bus_names, np.abs(voltage - claimed), voltage, claimed, "pu")
         mismatch, share = self._mismatch(grid, flow)
-        found.by_case("power mismatch", self._bus_names, share, 1e3 * mismatch, np.zeros((1, 1)), "kVA")
+        found.by_point("power mismatch", self._bus_names, share, 1e3 * mismatch, np.zeros((1, 1)), "kVA")
 
     def _mismatch(self, grid: Grid, flow: Flow) -> tuple[Floats, Floats]:
         """At each bus, and as a share of all the power that the network carries."""

@@ -15,15 +15,15 @@ _MOST_LISTED = 20
 
 
 class Findings:
-    """Every violation marks its case. The worst few of each kind are kept in words."""
+    """Every violation marks its operating point. The worst few of each kind are kept in words."""
 
     def __init__(self, compiled: Compiled) -> None:
         self._compiled = compiled
-        self.failed = np.zeros(compiled.cases.shape[:2], bool)
+        self.failed = np.zeros(compiled.operating_points.shape[:2], bool)
         self.listed: list[Violation] = []
         self.count = 0
 
-    def by_case(
+    def by_point(
         self, kind: str, names: Callable[[], list[str]], excess: Array, value: Array, limit: Array, unit: str
     ) -> None:
         excess = np.broadcast_to(excess, (self.failed.size, excess.shape[1]))
@@ -32,12 +32,15 @@ class Findings:
             return
         self.count += len(broken)
         self.failed |= (excess > TOLERANCE).any(axis=1).reshape(self.failed.shape)
-        cases, labels = self._compiled.cases, names()
+        points, labels = self._compiled.operating_points, names()
         for position in broken[np.argsort(-excess.flat[broken], kind="stable")[:_MOST_LISTED]]:
-            case, element = divmod(int(position), excess.shape[1])
-            scenario, period = divmod(case, self.failed.shape[1])
-            figures = (float(np.broadcast_to(each, excess.shape)[case, element]) for each in (value, limit))
-            when = (period if cases.periods else None, cases.scenarios[scenario] if cases.scenarios else None)
+            point, element = divmod(int(position), excess.shape[1])
+            scenario, period = divmod(point, self.failed.shape[1])
+            figures = (float(np.broadcast_to(each, excess.shape)[point, element]) for each in (value, limit))
+            when = (
+                period if points.periods else None,
+                points.scenarios[scenario] if points.scenarios else None,
+            )
             self.listed.append(Violation(kind, labels[element], *when, next(figures), next(figures), unit))
 
     def by_tag(self, kind: str, tags: Ints, excess: Floats) -> None:
@@ -46,8 +49,7 @@ class Findings:
             return
         self.count += len(broken)
         provenance = self._compiled.problem.provenance
-        for case in np.unique(np.column_stack(provenance.cases(tags[broken])), axis=0):
-            self.failed[tuple(slice(None) if position < 0 else position for position in case)] = True
+        provenance.mark(self.failed, tags[broken])
         for row in broken[np.argsort(-excess[broken], kind="stable")[:_MOST_LISTED]]:
             at = provenance.element(int(tags[row]))
             self.listed.append(

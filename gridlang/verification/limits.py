@@ -17,8 +17,8 @@ def check_limits(
 ) -> None:
     bus_names = functools.partial(network.names, network.buses)
     low, high = (network.member(network.buses, name, x) for name in ("vmin", "vmax"))
-    found.by_case("undervoltage", bus_names, low - voltage, voltage, low, "pu")
-    found.by_case("overvoltage", bus_names, voltage - high, voltage, high, "pu")
+    found.by_point("undervoltage", bus_names, low - voltage, voltage, low, "pu")
+    found.by_point("overvoltage", bus_names, voltage - high, voltage, high, "pu")
 
     line_names = functools.partial(network.names, network.lines)
 
@@ -28,7 +28,7 @@ def check_limits(
     def check_loading(kind: str, value: Floats, limit: Floats, gain: Floats | float, unit: str) -> None:
         # Only a limit of zero has no size of its own to be judged by.
         size = np.where(limit > 0, limit, 1e-2 * network.compiled.base_power)
-        found.by_case(kind, line_names, (value - limit) / size, value * gain, limit * gain, unit)
+        found.by_point(kind, line_names, (value - limit) / size, value * gain, limit * gain, unit)
 
     if np.isfinite(rating := of_lines("rating")).any():
         check_loading("overload", np.maximum(abs(flow.from_power), abs(flow.to_power)), rating, 1e3, "kVA")
@@ -39,6 +39,6 @@ def check_limits(
         if np.isfinite(limit := of_lines(name)).any():
             across = flow.voltage[:, grid.from_bus] * np.conj(flow.voltage[:, grid.to_bus] * grid.tap)
             angle = np.where(grid.closed, np.angle(across) + of_lines("shift"), np.nan)
-            found.by_case(
+            found.by_point(
                 "angle", line_names, sign * (angle - limit), np.degrees(angle), np.degrees(limit), "deg"
             )

@@ -11,14 +11,14 @@ from gridlang.semantics.values import Value
 
 
 class Network:
-    """Arrays are by case and element, with one row where all cases agree. A case is a scenario and period."""
+    """Arrays are by operating point (a scenario and period) and element, with one row where all of them agree."""
 
     def __init__(self, compiled: Compiled) -> None:
         self.compiled = compiled
         self.buses, self.lines = self.families("Bus"), self.families("Line")
         self.from_bus, self.to_bus = self.port(self.lines, "from"), self.port(self.lines, "to")
         self.size = sum(len(family.labels) for family in self.buses)
-        self.shape = compiled.cases.shape[:2]
+        self.shape = compiled.operating_points.shape[:2]
 
     def families(self, kind: str) -> list[CompiledFamily]:
         return [family for family in self.compiled.families if kind in family.kinds and family.labels]
@@ -26,16 +26,16 @@ class Network:
     def port(self, families: list[CompiledFamily], name: str) -> Ints:
         return join([family.ports[name] for family in families], np.int64)
 
-    def by_case(self, value: Value, x: Floats) -> Floats:
+    def by_point(self, value: Value, x: Floats) -> Floats:
         numbers = value.at(x)
         if numbers.shape[:2] != (1, 1):
             numbers = np.broadcast_to(numbers, (*self.shape, numbers.shape[2]))
         return numbers.reshape(-1, numbers.shape[2])
 
     def member(self, families: list[CompiledFamily], name: str, x: Floats) -> Floats:
-        parts = [self.by_case(family.members[name], x) for family in families]
-        cases = max(map(len, parts), default=1)
-        return np.hstack([np.empty((cases, 0)), *(np.broadcast_to(p, (cases, p.shape[1])) for p in parts)])
+        parts = [self.by_point(family.members[name], x) for family in families]
+        points = max(map(len, parts), default=1)
+        return np.hstack([np.empty((points, 0)), *(np.broadcast_to(p, (points, p.shape[1])) for p in parts)])
 
     def at_buses(self, families: list[CompiledFamily], values: Array) -> Array:
         """The sum over the instances at each bus."""

@@ -1,4 +1,4 @@
-"""Faults of the network that need no solver to be found."""
+"""Errors of the network that need no solver to be found."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ _IMPLAUSIBLE_DROP = 3.0
 """A sum of r p + x q along a feeder. Near 0.25 the voltage collapses."""
 
 
-def network_faults(network: Network) -> list[Diagnostic]:
+def network_errors(network: Network) -> list[Diagnostic]:
     """Errors for a missing source and for islands, and a warning for a likely slip of units."""
     if not network.size:
         return []

@@ -65,7 +65,7 @@ def true_point(network: Network, problem: Problem, x: Floats, grid: Grid, flow: 
     squared = np.where(flow.energised, squared, np.abs(grid.voltage) ** 2)
     put(buses, "v2", squared)
     if (angle := families[buses].members.get("angle")) and angle.frame.shape[2] == network.size:
-        claimed = network.by_case(angle, x)
+        claimed = network.by_point(angle, x)
         put(buses, "angle", claimed + np.angle(flow.voltage * np.exp(-1j * claimed)))
     behind = squared[:, grid.from_bus] / np.abs(grid.tap) ** 2
     series = (flow.from_power - np.conj(grid.charging) / 2 * behind) * grid.closed

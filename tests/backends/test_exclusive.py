@@ -6,7 +6,7 @@ from attrs import evolve
 from sample_programs import INF, program
 
 from gridlang.backend import BackendError, Options
-from gridlang.methods.backends import backend_for, backend_named
+from gridlang.methods.runtime.backends import backend_for, backend_named
 
 CASES = {
     "linear": (program([-2, -3], [(-INF, [1, 1], 5)], lower=0, upper=[4, 2]), [4, 0]),

@@ -11,7 +11,7 @@ from sample_programs import INF, in_other_units, market_split, program, random_p
 import gridlang
 from gridlang.backend import BackendError, Options
 from gridlang.ir.batch import Batch
-from gridlang.methods.backends import backend_named
+from gridlang.methods.runtime.backends import backend_named
 
 EXACT = Options(gap=1e-7, time_limit=20)
 

@@ -2,6 +2,7 @@ import pytest
 import xarray
 
 import gridlang
+from gridlang.methods import policy
 from gridlang.studies import driver, groups
 
 SAMPLED = """
@@ -18,9 +19,11 @@ report mean_import = expect(grid.p) in kW
 @pytest.fixture
 def compiled_sizes(monkeypatch):
     sizes, solve = [], driver.solve_step
-    monkeypatch.setattr(groups, "_SIZE_A_GROUP", 100)
+    monkeypatch.setattr(policy, "SIZE_A_GROUP", 100)
     monkeypatch.setattr(
-        driver, "solve_step", lambda p, run: sizes.append(p.compiled.cases.shape[0]) or solve(p, run)
+        driver,
+        "solve_step",
+        lambda p, run: sizes.append(p.compiled.operating_points.shape[0]) or solve(p, run),
     )
     return sizes
 

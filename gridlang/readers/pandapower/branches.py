@@ -42,14 +42,14 @@ class Branch:
 def ends(net: Net, element: Element, first: str, second: str) -> tuple[int, int]:
     start, end = net.target(element, first).index, net.target(element, second).index
     if start == end:
-        raise element.fault(f"has both ends at bus {start}", "connect two different buses, or remove it")
+        raise element.err(f"has both ends at bus {start}", "connect two different buses, or remove it")
     return start, end
 
 
 def loading_limit(element: Element) -> float:
     """As in pandapower's optimal power flow, a rating binds only with a `max_loading_percent` above zero."""
     if (percent := element.limit("max_loading_percent", 0)) < 0:
-        raise element.fault(f"has {percent:g} as its max_loading_percent", "give it a positive number")
+        raise element.err(f"has {percent:g} as its max_loading_percent", "give it a positive number")
     return percent / 100 or math.inf
 
 
@@ -90,7 +90,7 @@ def impedances(net: Net) -> Iterator[Branch]:
             complex(element.number(f"g{side}_pu", 0), element.number(f"b{side}_pu", 0)) for side in "ft"
         )
         if element.in_service and (series != backward or shunt != far_shunt):
-            raise element.fault(
+            raise element.err(
                 "differs by direction, which gridlang does not model",
                 "give both directions the same values, or take it out of service",
             )
@@ -130,7 +130,7 @@ def open_switches(net: Net) -> dict[tuple[Element, int], list[Element]]:
         if (kind := _kind(switch)) in _HOSTS and not switch.flag("closed", True):
             host, bus = net.target(switch, "element", _HOSTS[kind]), net.target(switch, "bus").index
             if bus not in [host.cells.get(f"{side}_bus") for side in ("from", "to", "hv", "mv", "lv")]:
-                raise switch.fault(f"is at bus {bus}, which is not an end of its {host}")
+                raise switch.err(f"is at bus {bus}, which is not an end of its {host}")
             found.setdefault((host, bus), []).append(switch)
     return found
 

@@ -18,7 +18,7 @@ def read_costs(net: Net) -> dict[Element, dict[str, Cell]]:
         owner, sign = net.target(cost, "element", table), -1 if table in CONSUMERS else 1
         terms = _polynomial(cost, sign) if cost.table == "poly_cost" else _curve(cost, sign)
         if terms.keys() & costs.setdefault(owner, {}).keys():
-            raise cost.fault(f"is a second cost for {owner}", "remove one of them")
+            raise cost.err(f"is a second cost for {owner}", "remove one of them")
         costs[owner] |= terms
     return costs
 
@@ -60,7 +60,7 @@ def _polynomial(cost: Element, sign: int) -> dict[str, Cell]:
 def _curve(cost: Element, sign: int) -> dict[str, Cell]:
     """Each piece is `[from, to, slope]`, and the first, extended, passes through the origin."""
     pieces = cost.cells.get("points")
-    fault = cost.fault("has points that do not form a curve", "list adjoining pieces as [from, to, slope]")
+    err = cost.err("has points that do not form a curve", "list adjoining pieces as [from, to, slope]")
     try:
         rows = [[float(number) for number in piece] for piece in pieces]  # type: ignore[attr-defined]
         corners = [(rows[0][0], rows[0][0] * rows[0][2])]
@@ -68,9 +68,9 @@ def _curve(cost: Element, sign: int) -> dict[str, Cell]:
             power, total = corners[-1]
             corners.append((high, total + (high - low) * slope))
             if low != power or not low < high or not math.isfinite(corners[-1][1]):
-                raise fault
+                raise err
     except (TypeError, ValueError, IndexError, OverflowError):
-        raise fault from None
+        raise err from None
     points: Points = tuple(sorted((sign * power, total) for power, total in corners))
     return {
         "cost_curve" if cost.choice("power_type", "p", "q", default="p") == "p" else "q_cost_curve": points

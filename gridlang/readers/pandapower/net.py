@@ -34,7 +34,7 @@ class Element:
         shown = isinstance(name, str) and name and name.isprintable()
         return f"{self.table} {self.index}" + (f" ('{str(name)[:40]}')" if shown else "")
 
-    def fault(self, cause: str, mend: str = _CORRECT) -> GridError:
+    def err(self, cause: str, mend: str = _CORRECT) -> GridError:
         return error(self.span, f"{self} {cause}", mend)
 
     def number(self, column: str, default: float | None = None) -> float:
@@ -42,12 +42,12 @@ class Element:
             return default
         value = self._given(column)
         if not _is_number(value):
-            raise self.fault(f"has {value!a:.40} as its {column}", "give it a finite number")
+            raise self.err(f"has {value!a:.40} as its {column}", "give it a finite number")
         return float(value)
 
     def positive(self, column: str, default: float | None = None) -> float:
         if (value := self.number(column, default)) < 1 / _LARGEST:
-            raise self.fault(f"has {value:g} as its {column}", "give it a positive number")
+            raise self.err(f"has {value:g} as its {column}", "give it a positive number")
         return value
 
     def limit(self, column: str, default: float) -> float:
@@ -57,19 +57,19 @@ class Element:
 
     def whole(self, column: str) -> int:
         if not (value := self.number(column)).is_integer():
-            raise self.fault(f"has {value:g} as its {column}", "give it an index, which is a whole number")
+            raise self.err(f"has {value:g} as its {column}", "give it an index, which is a whole number")
         return int(value)
 
     def flag(self, column: str, default: bool = False) -> bool:
         value = self.cells.get(column, default)
         if value not in (True, False):
-            raise self.fault(f"has {value!a:.40} as its {column}", "give it True or False")
+            raise self.err(f"has {value!a:.40} as its {column}", "give it True or False")
         return bool(value)
 
     def choice(self, column: str, *allowed: str, default: str | None = None) -> str:
         value = self._given(column) if default is None else self.cells.get(column, default)
         if value not in (*allowed, default):
-            raise self.fault(f"has {value!a:.40} as its {column}", f"use one of {', '.join(allowed)}")
+            raise self.err(f"has {value!a:.40} as its {column}", f"use one of {', '.join(allowed)}")
         return str(value)
 
     @property
@@ -78,9 +78,7 @@ class Element:
 
     def _given(self, column: str) -> Any:
         if column not in self.cells:
-            raise self.fault(
-                f"has no {column}", "fill it in; files from before pandapower 2 need saving again"
-            )
+            raise self.err(f"has no {column}", "fill it in; files from before pandapower 2 need saving again")
         return self.cells[column]
 
 
@@ -106,7 +104,7 @@ class Net:
         """The element that a cell points to."""
         index = element.whole(column)
         if index not in self[table]:
-            raise element.fault(f"has the unknown {table} {index} as its {column}")
+            raise element.err(f"has the unknown {table} {index} as its {column}")
         return self[table][index]
 
     def nominal(self, element: Element, column: str = "bus") -> float:
@@ -145,9 +143,9 @@ def net_from_json(source: Source) -> Net:
     try:
         content = _unwrapped(json.loads(source.text))
         content = json.loads(content) if isinstance(content, str) else content
-    except json.JSONDecodeError as fault:
-        place = Span(source, fault.lineno, fault.colno, fault.lineno, fault.colno + 1)
-        raise error(place, f"this is not JSON: {fault.msg.lower()}", _SAVE_AGAIN) from None
+    except json.JSONDecodeError as err:
+        place = Span(source, err.lineno, err.colno, err.lineno, err.colno + 1)
+        raise error(place, f"this is not JSON: {err.msg.lower()}", _SAVE_AGAIN) from None
     except (RecursionError, ValueError):
         raise error(span, "this JSON nests too deeply or has an overlong number", _SAVE_AGAIN) from None
     if not isinstance(content, dict) or not _is_frame(content.get("bus")):

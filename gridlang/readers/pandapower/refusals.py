@@ -56,8 +56,8 @@ def refuse_unmodelled(net: Net) -> None:
     for name in _MODELLED:
         if name in net.settings:
             raise error(net.span, f"'{name}' is not a table", "save the network again with pandapower")
-    if faults := [*_tables(net), *_features(net), *_options(net)]:
-        raise GridError(faults)
+    if errors := [*_tables(net), *_features(net), *_options(net)]:
+        raise GridError(errors)
 
 
 def _tables(net: Net) -> Iterator[Diagnostic]:

@@ -16,7 +16,7 @@ def two_winding(net: Net) -> Iterator[Branch]:
         for column in ("leakage_resistance_ratio_hv", "leakage_reactance_ratio_hv"):
             if trafo.in_service and trafo.number(column, 0.5) != 0.5 and _magnetising(trafo, "sn_mva"):
                 cause = f"has an uneven split of its leakage ({column}), which gridlang does not model"
-                raise trafo.fault(cause, "set it to 0.5")
+                raise trafo.err(cause, "set it to 0.5")
         parallel = trafo.positive("parallel", 1)
         rating = trafo.positive("sn_mva") * parallel
         high, low = (_tap(trafo, side, "tap") * _tap(trafo, side, "tap2") for side in ("hv", "lv"))
@@ -129,18 +129,18 @@ def _tap(trafo: Element, side: str, prefix: str) -> complex:
     change = steps * trafo.number(f"{prefix}_step_percent", 0) / 100
     angle = math.radians(trafo.number(f"{prefix}_step_degree", 0))
     if abs(change) >= 1:
-        raise trafo.fault(f"is tapped by {change:.0%}", f"check {prefix}_pos and {prefix}_step_percent")
+        raise trafo.err(f"is tapped by {change:.0%}", f"check {prefix}_pos and {prefix}_step_percent")
     if kind != "Ideal":
         return 1 + cmath.rect(change, angle)
     if change and angle:
-        raise trafo.fault("is an ideal phase shifter with steps in both percent and degrees", "clear one")
+        raise trafo.err("is an ideal phase shifter with steps in both percent and degrees", "clear one")
     return cmath.rect(1, steps * angle + 2 * math.asin(change / 2))
 
 
 def _short_circuit(trafo: Element, total_column: str, real_column: str) -> complex:
     total, real = trafo.number(total_column), trafo.number(real_column)
     if abs(real) > abs(total):
-        raise trafo.fault(f"has a {real_column} of {real:g}, which is above its {total_column} of {total:g}")
+        raise trafo.err(f"has a {real_column} of {real:g}, which is above its {total_column} of {total:g}")
     return complex(real, math.copysign(math.sqrt(total**2 - real**2), total)) / 100
 
 
@@ -170,7 +170,7 @@ def _winding(
     high, low = rated[0] * abs(taps[0]), rated[1] * abs(taps[1])
     star_to_delta = 1 + leakage * magnetising / 4
     if not star_to_delta:
-        raise trafo.fault("has a leakage that cancels its magnetising branch")
+        raise trafo.err("has a leakage that cancels its magnetising branch")
     return Branch(
         family,
         trafo,

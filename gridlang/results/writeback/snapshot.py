@@ -11,10 +11,10 @@ from gridlang.arrays import Complexes, Floats, Label
 from gridlang.diagnostics import error, listing
 from gridlang.results.network import Placed
 from gridlang.results.records import Quantity
-from gridlang.semantics.units import parse_unit
+from gridlang.units import parse_unit
 
 if TYPE_CHECKING:
-    from gridlang.results.result import Result
+    from gridlang.results.result import ResultRecord
 
 NEGLIGIBLE = 1e-10
 """In MVA. Less than this is what rounding leaves of a sum."""
@@ -33,7 +33,7 @@ class Section(NamedTuple):
 
 
 class Snapshot:
-    def __init__(self, result: Result, period: int | None, scenario: Label | None) -> None:
+    def __init__(self, result: ResultRecord, period: int | None, scenario: Label | None) -> None:
         if result.network is None or not np.isfinite(result.network.voltage.data).any():
             message = f"this result, which is {result.status}, has no solved network to write"
             raise error(None, message, "write back a result that has a solution")

@@ -1,0 +1,1 @@
+"""What a Python program gets: `Model` and its results."""

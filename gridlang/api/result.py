@@ -1,0 +1,92 @@
+"""What a solve and a power flow return: their records, with all that can be done with them."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import attrs
+
+from gridlang.arrays import Label
+from gridlang.results.encoding import encode_flow, encode_result
+from gridlang.results.result import FlowRecord, ResultRecord
+from gridlang.results.storage import load_record, save
+from gridlang.results.summary import flow_summary, summary
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_T = TypeVar("_T")
+
+
+@attrs.frozen(eq=False, repr=False)
+class Result(ResultRecord):
+    """The fields are the keys of `gridlang solve --json`. `values` are those of the last stage."""
+
+    def __repr__(self) -> str:
+        return summary(self)
+
+    def to_json(self) -> str:
+        return encode_result(self).decode()
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write `result.json` and tidy CSV tables. `gridlang.load_result` opens them."""
+        save(self, Path(folder))
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write one web page that works offline."""
+        from gridlang.report.page import write_report
+
+        write_report(self, Path(path))
+
+    def plot(self, kind: str, **options: Any) -> Figure:
+        """One of the report's pictures, as a matplotlib figure.
+
+        The kinds are `feeder` (which takes `period` and `scenario`), `voltages`, `loading`, `schedules` (which
+        takes `names`), `costs`, `scenarios`, `pareto` and `convergence`.
+        """
+        from gridlang.report.plots import plot
+
+        return plot(self, kind, **options)
+
+    def _repr_html_(self) -> str:
+        from gridlang.report.page import brief
+
+        return brief(self)
+
+    def to_pandapower(
+        self, net: Any = None, *, period: int | None = None, scenario: Label | None = None
+    ) -> Any:
+        """A copy of the model's pandapower net with one period's decisions, or with no net a new one."""
+        from gridlang.results.writeback.pandapower import write_pandapower
+        from gridlang.results.writeback.snapshot import Snapshot
+
+        return write_pandapower(Snapshot(self, period, scenario), net)
+
+    def to_matpower(
+        self, path: str | os.PathLike[str], *, period: int | None = None, scenario: Label | None = None
+    ) -> None:
+        """Write the network with one period's decisions as a MATPOWER power flow case."""
+        from gridlang.results.writeback.matpower import write_matpower
+        from gridlang.results.writeback.snapshot import Snapshot
+
+        write_matpower(Snapshot(self, period, scenario), Path(path))
+
+
+@attrs.frozen(eq=False, repr=False)
+class PowerFlow(FlowRecord):
+    def __repr__(self) -> str:
+        return flow_summary(self)
+
+    def to_json(self) -> str:
+        return encode_flow(self).decode()
+
+
+def public(kind: type[_T], record: Any) -> _T:
+    return kind(**attrs.asdict(record, recurse=False))
+
+
+def load_result(path: str | os.PathLike[str]) -> Result:
+    """Open a folder that `--out` or `Result.save` wrote, or a file that holds the output of `--json`."""
+    return public(Result, load_record(path))

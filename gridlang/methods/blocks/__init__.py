@@ -1,0 +1,1 @@
+"""Splitting a program into independent blocks, solving them in batches, and joining the answers."""

@@ -1,0 +1,39 @@
+"""Continuous programs: presolved, and solved block by block where they fall apart."""
+
+import numpy as np
+
+from gridlang.arrays import Bools, Floats
+from gridlang.backend import Solution
+from gridlang.ir.program import Program
+from gridlang.methods import policy
+from gridlang.methods.blocks.layout import Blocks
+from gridlang.methods.blocks.partition import partition
+from gridlang.methods.blocks.screening import screened
+from gridlang.methods.blocks.solvers import in_batches
+from gridlang.methods.runtime.backends import solve_whole
+from gridlang.methods.runtime.run import Run
+from gridlang.passes.presolve import presolve
+
+
+def solve_continuous(program: Program, run: Run) -> Solution:
+    reduced = presolve(program.continuous())
+    if reduced.infeasible:
+        return Solution("infeasible")
+    return reduced.restore(solve_presolved(reduced.program, run))
+
+
+def solve_fixed(program: Program, fixed: Bools, x: Floats, run: Run) -> Solution:
+    """Solve for the rest, with the fixed columns at `x`. The bound holds for those values only."""
+    return solve_continuous(program.with_fixed(fixed, x), run.quiet())
+
+
+def solve_presolved(program: Program, run: Run) -> Solution:
+    if not program.width and not len(program.cones):
+        return Solution("optimal", np.empty(0), program.offset, np.zeros(len(program.row_lower)), np.empty(0))
+    blocks = partition(program) if policy.splits(run.options, program.problem_class) else None
+    if blocks is None or blocks.count < 2 or (blocks.cones < 0).any():
+        return solve_whole(program, run)
+    run.log.methods["independent blocks"] = None
+    layout = Blocks(program, blocks)
+    with run.executor.in_solver():
+        return layout.solve(program, screened(in_batches(run))).joined(program)

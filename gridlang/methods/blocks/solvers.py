@@ -1,0 +1,84 @@
+"""The two ways to solve blocks: in batches that one solver is updated for, or each by a method of its own."""
+
+import itertools
+from collections.abc import Callable
+
+import numpy as np
+from attrs import evolve
+
+from gridlang.arrays import Floats, Ints
+from gridlang.backend import Options, Solution
+from gridlang.ir.batch import Batch
+from gridlang.ir.program import Program
+from gridlang.methods.blocks.layout import BlockSolver, Group, Requests
+from gridlang.methods.runtime.backends import backend_named, backend_options, free_backend
+from gridlang.methods.runtime.executor import Executor
+from gridlang.methods.runtime.run import Run
+from gridlang.methods.runtime.tasks import map_tasks
+
+_COLUMNS_A_TASK = 20_000
+
+
+def in_batches(run: Run) -> BlockSolver:
+    """For continuous blocks."""
+    name = free_backend("SOCP") if run.options.backend == "auto" else run.options.backend
+    run.log.backends[name] = None
+
+    def solver(program: Program, requests: Requests) -> list[list[Solution]]:
+        tasks, owners = [], []
+        for owner, (group, chosen) in enumerate(requests):
+            if count := len(chosen):
+                by_size = count * group.pattern.width // _COLUMNS_A_TASK
+                parts = min(max(by_size, min(run.executor.workers, count // 2), 1), count)
+                tasks += [(group, part) for part in np.array_split(chosen, parts)]
+                owners += [owner] * parts
+        solutions: list[list[Solution]] = [[] for _ in requests]
+        for owner, (_, part), answer in zip(
+            owners, tasks, _solve_tasks(name, program, tasks, run), strict=True
+        ):
+            solutions[owner] += answer or [Solution("stopped")] * len(part)
+        return solutions
+
+    return solver
+
+
+def _solve_tasks(name: str, program: Program, tasks: Requests, run: Run) -> list[list[Solution] | None]:
+    """In threads, each task gathers its own numbers."""
+    options = evolve(backend_options(run), threads=1)
+    if run.executor.remote:
+        sent = [(name, group.batch(program, part), options) for group, part in tasks]
+        return run.executor.map(_solve_batch, sent, stopped=run.report)
+    options = evolve(options, progress=lambda *_: run.stopped())
+
+    def solve(group: Group, part: Ints) -> list[Solution]:
+        return _solve_batch(name, group.batch(program, part), options)
+
+    executor = run.executor if backend_named(name).capabilities.thread_safe else Executor()
+    return executor.map(solve, tasks, threads=True, stopped=run.report)
+
+
+def _solve_batch(name: str, batch: Batch, options: Options) -> list[Solution]:
+    return backend_named(name).solve_batch(batch, options)
+
+
+def one_by_one(
+    solve: Callable[[Program, Floats | None, Run], Solution],
+    start: Floats | None,
+    run: Run,
+    offset: float = 0.0,
+    **scheduling: bool,
+) -> BlockSolver:
+    """Each block is held to the gap on its cost plus `offset`, or one that costs next to nothing would never end."""
+
+    def solver(program: Program, requests: Requests) -> list[list[Solution]]:
+        tasks = []
+        for group, chosen in requests:
+            batch = group.batch(program, chosen)
+            for index, own in enumerate(group.columns[chosen]):
+                block = evolve(batch.program(index), offset=offset, start=program.start[own])
+                tasks.append((block, None if start is None else start[own]))
+        answers = (each or Solution("stopped") for each in map_tasks(solve, tasks, run, **scheduling))
+        found = (each if each.bound is None else evolve(each, bound=each.bound - offset) for each in answers)
+        return [list(itertools.islice(found, len(chosen))) for _, chosen in requests]
+
+    return solver

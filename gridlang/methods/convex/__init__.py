@@ -1,0 +1,1 @@
+"""Convex programs with or without integers: Benders decomposition, rounding and exchange search."""

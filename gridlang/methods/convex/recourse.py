@@ -1,0 +1,118 @@
+"""Plans whose scenarios each hold integers of their own, too many for a proof.
+
+The bound comes from relaxing the integers. A plan comes from alternating two steps: round each scenario for the
+plan in hand, and choose the best plan for the scenarios as they are rounded.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gridlang.arrays import Floats, Ints
+from gridlang.backend import Solution
+from gridlang.ir.program import Program
+from gridlang.ir.provenance import Provenance
+from gridlang.methods import policy
+from gridlang.methods.blocks.layout import Blocks
+from gridlang.methods.blocks.solvers import one_by_one
+from gridlang.methods.convex.benders import Benders, improve_by_cuts
+from gridlang.methods.convex.benders_partition import BendersPartition, benders_partition, operating_points
+from gridlang.methods.convex.best_solution import BestSolution
+from gridlang.methods.convex.heuristics import round_and_improve
+from gridlang.methods.convex.master import settle_master, without_master
+from gridlang.methods.convex.rounding import Rounding
+from gridlang.methods.runtime.run import Run
+
+_MOST_ROUNDS = 3
+_BOUND_TOLERANCE = 0.01
+"""The relaxation itself is further than this from the optimum."""
+
+
+def solve_with_recourse(program: Program, provenance: Provenance, run: Run, best: BestSolution) -> Solution:
+    points = operating_points(program, provenance, by_period=False)
+    inner, outer = program.integer & (points >= 0), program.integer & (points < 0)
+    relaxed = program.continuous()
+    split = benders_partition(relaxed, points)
+    if split is None or split.blocks.count < 2:
+        return Solution("stopped")
+    run.log.methods["rounding by scenario"] = None
+    bounding = run.share(policy.BOUND).doing("bounding")
+    found = Benders(relaxed, split, bounding, best).relax(max(run.gap, _BOUND_TOLERANCE))
+    if found.x is None:
+        return found
+    plan = _rounded_plan(program, split, found.x, run)
+    for turn in range(_MOST_ROUNDS):
+        before, task = best.cost, run.doing(f"round {turn + 1}")
+        rounded = _round_scenarios(
+            program, split, plan, best.x, provenance, task.share(policy.SCENARIO_ROUND)
+        )
+        if rounded is None:
+            break
+        best.offer(settle_master(program, split, rounded, task.finishing()))
+        if best.closed or best.x is None or before - best.cost <= run.gap * abs(best.cost):
+            break
+        before, held = best.cost, best.x
+        best.offer(
+            improve_by_cuts(program.with_fixed(inner, held), provenance, held, task.quiet(), by_period=False)
+        )
+        if (outer.any() and np.allclose(best.x[outer], held[outer])) or before - best.cost <= run.gap * abs(
+            best.cost
+        ):
+            break
+        plan = best.x
+    return best.solution()
+
+
+def _rounded_plan(program: Program, split: BendersPartition, plan: Floats, run: Run) -> Floats:
+    """Upwards if the plan's own rows allow, since more equipment seldom makes a scenario infeasible."""
+    columns, labels = np.flatnonzero(split.master), split.blocks
+    own = np.flatnonzero((labels.rows < 0) & (abs(program.rows) @ ~split.master == 0))
+    master = program.part(columns, own, np.empty(0, np.int64))
+    if not master.has_integers:
+        return plan
+    whole = Rounding(master, run).nearest(np.ceil(plan[columns] - 0.25), everything=True)
+    rounded = plan.copy()
+    rounded[columns] = np.where(
+        master.integer, np.round(plan[columns]) if whole is None else whole, plan[columns]
+    )
+    return rounded
+
+
+def _round_scenarios(
+    program: Program,
+    split: BendersPartition,
+    plan: Floats,
+    start: Floats | None,
+    provenance: Provenance,
+    run: Run,
+) -> Floats | None:
+    """The plan with each block solved for it, integers and all. The weightiest goes first, and guides the rest."""
+    inner, blocks = without_master(program, split, plan)
+    start, x = None if start is None else start[~split.master], plan.copy()
+    weightiest = np.arange(blocks.count) == split.weights.argmax()
+    part, columns = blocks.part(inner, weightiest)
+    own = None if start is None else start[columns]
+    first, poor = round_and_improve(provenance, frozenset(), part, own, run.share(policy.FIRST_SCENARIO))
+    if first.x is None:
+        return None
+    start = _like_first(_places(inner, provenance), columns, first.x) if start is None else start
+    solver = one_by_one(lambda *task: round_and_improve(provenance, poor, *task)[0], start, run)
+    found = Blocks(inner, blocks).solve(inner, solver, ~weightiest)
+    found.x[columns] = first.x
+    x[~split.master] = found.x
+    return x if np.isin(found.statuses[~weightiest], ("optimal", "feasible")).all() else None
+
+
+def _places(program: Program, provenance: Provenance) -> Ints:
+    """Each column's tag as it would be in the first scenario."""
+    tags = program.column_tags
+    sizes = np.array([origin.axes.shape[1] * origin.axes.shape[2] for origin in provenance.origins])
+    return np.asarray(
+        tags - np.maximum(provenance.operating_points(tags)[0], 0) * sizes[provenance.origin_index(tags)]
+    )
+
+
+def _like_first(places: Ints, columns: Ints, values: Floats) -> Floats:
+    table = np.zeros(places.max() + 1)
+    table[places[columns]] = values
+    return table[places]

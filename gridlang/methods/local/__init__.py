@@ -1,0 +1,1 @@
+"""True points: a non-linear solver, repair of a relaxation, and successive linearisation."""

@@ -1,0 +1,86 @@
+"""Solving the equations as they stand with a non-linear solver, which finds a local optimum."""
+
+import functools
+
+import numpy as np
+from attrs import evolve
+
+from gridlang.arrays import Floats, max_at
+from gridlang.backend import Solution
+from gridlang.ir.program import Program
+from gridlang.ir.provenance import Provenance
+from gridlang.methods import policy
+from gridlang.methods.blocks.layout import Blocks
+from gridlang.methods.blocks.partition import partition
+from gridlang.methods.blocks.solvers import one_by_one
+from gridlang.methods.convex.rounding import Rounding
+from gridlang.methods.runtime.backends import solve_whole
+from gridlang.methods.runtime.incumbent import Incumbent
+from gridlang.methods.runtime.run import Run
+from gridlang.passes.lowering import NONLINEAR, lower
+from gridlang.passes.presolve import presolve
+
+_SMALL_BLOCK = 40
+"""Columns. Smaller blocks are packed into one, since a solver's set-up would outweigh them."""
+
+
+def solve_locally(best: Incumbent, start: Floats | None) -> None:
+    """Integers are relaxed, rounded and fixed."""
+    lowered = lower(best.problem, NONLINEAR, "cap")
+    program = lowered.program
+    if start is not None:
+        given = lowered.start(start)
+        program = evolve(program, start=np.where(np.isfinite(given), given, program.start))
+    found = _solve_apart(best.problem.provenance, program, best.run.quiet())
+    if len(lowered.assumed):
+        found = evolve(found, bound=None, status="stopped" if found.status == "infeasible" else found.status)
+    best.prove(found.bound, lowered.cost_scale)
+    best.give_up(
+        best.check(lowered, found).noting(*[found.message] * bool(found.x is None and found.message))
+    )
+
+
+def _solve_apart(provenance: Provenance, program: Program, run: Run) -> Solution:
+    """Each independent block with its largest cost at 1, so that scenarios that differ only in probability are one."""
+    if run.options.decompose == "none":
+        return _solve_block(provenance, program, None, run)
+    reduced = presolve(program)
+    if reduced.infeasible:
+        return Solution("infeasible")
+    program, blocks = reduced.program, partition(reduced.program)
+    labels = np.where(np.bincount(blocks.columns) < _SMALL_BLOCK, -1, np.arange(blocks.count))
+    if len(np.unique(labels)) < 2:
+        return reduced.restore(_solve_block(provenance, program, None, run))
+    run.log.methods["independent blocks"] = None
+    blocks = blocks.packed(np.append(labels, labels[0]))
+    size = max_at(blocks.columns, np.abs(program.cost) + program.quadratic, blocks.count)
+    size[size == 0] = 1
+    cost, quadratic = (
+        _without_noise(each / size[blocks.columns]) for each in (program.cost, program.quadratic)
+    )
+    solve, parallel = functools.partial(_solve_block, provenance), program.width > policy.WORTH_A_PROCESS
+    found = Blocks(program, blocks).solve(
+        evolve(program, cost=cost, quadratic=quadratic),
+        one_by_one(solve, None, run, parallel=parallel, shared_time=False),
+    )
+    found.bounds, found.row_duals = found.bounds * size, found.row_duals * size[blocks.rows]
+    return reduced.restore(found.joined(program))
+
+
+def _solve_block(provenance: Provenance, program: Program, _: Floats | None, run: Run) -> Solution:
+    found = solve_whole(program.continuous(), run)
+    if found.x is None or not program.has_integers:
+        return found
+    run.log.methods["relax, round and fix"] = None
+    scenarios, periods = provenance.operating_points(program.column_tags)
+    rounded = Rounding(program, run).dive(
+        found.x,
+        (scenarios < 0) & (periods < 0),
+        lambda fixed: _solve_apart(provenance, fixed.continuous(), run),
+    )
+    return evolve(rounded, bound=found.bound)
+
+
+def _without_noise(values: Floats) -> Floats:
+    mantissas, exponents = np.frexp(values)
+    return np.asarray(np.ldexp(mantissas.round(12), exponents))

@@ -1,0 +1,1 @@
+"""Levels of decision: leaders and followers, and nested search."""

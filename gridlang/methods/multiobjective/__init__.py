@@ -1,0 +1,1 @@
+"""Goals, trade-offs between them, and fronts."""

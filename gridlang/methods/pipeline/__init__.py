@@ -1,0 +1,1 @@
+"""From one problem to a checked outcome."""

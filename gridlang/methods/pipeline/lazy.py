@@ -1,0 +1,47 @@
+"""Lazy constraints join row by row, and only once a solution has broken them."""
+
+from collections.abc import Callable
+
+from attrs import evolve
+
+from gridlang.arrays import Floats
+from gridlang.gap import relative_gap
+from gridlang.ir.problem import Constraint
+from gridlang.methods.runtime.incumbent import Incumbent
+
+_MOST_QUICK_FIXES = 6
+
+
+def with_lazy_rows(
+    best: Incumbent, start: Floats | None, improve: Callable[[Incumbent, Floats | None], None]
+) -> None:
+    problem, run = best.problem, best.run
+    while True:
+        improve(trial := best.variant(problem), start)
+        outcome, is_lazy = trial.outcome, any(rows.lazy for rows in problem.constraints)
+        if outcome.point is None and is_lazy and outcome.failure != "infeasible" and not run.stopped():
+            problem = problem.without_laziness()
+            continue
+        if not (broken := _broken(trial)):
+            best.give_up(outcome)
+            return
+        run.log.methods["lazy constraints"] = None
+        # Imposing the broken rows whatever their conditions say is often as good, and needs no search.
+        for _ in range(_MOST_QUICK_FIXES):
+            if firm := [evolve(rows, when=None) for rows in _broken(trial)]:
+                last, trial = (
+                    trial,
+                    best.variant(trial.problem.with_constraints(*firm), run.finishing(), relaxes=False),
+                )
+                improve(trial, last.outcome.point)
+        if trial.outcome.point is not None and not _broken(trial):
+            best.give_up(trial.outcome)
+        # A bound far under a repaired cost cannot show that more binaries would help.
+        if best.closed or run.stopped() or relative_gap(best.cost, outcome.cost) <= run.gap:
+            return
+        problem, start = problem.with_constraints(*broken), best.outcome.point
+
+
+def _broken(trial: Incumbent) -> list[Constraint]:
+    point = trial.outcome.point
+    return [] if point is None else trial.problem.broken_lazy_rows(point)

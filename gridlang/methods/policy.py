@@ -1,0 +1,136 @@
+"""Which method solves what, and what share of a time limit each part gets. Nothing here solves or keeps state.
+
+A fact that takes work to find is a function, and is asked for only if the choice depends on it.
+"""
+
+from collections.abc import Callable, Iterator
+
+from attrs import frozen
+
+from gridlang.ir.program import Program
+from gridlang.methods.runtime.backends import named_backend_has
+from gridlang.methods.runtime.options import SolveOptions
+
+# Shares of the time that is left.
+EARLIER_STAGE = 0.7
+"""A later stage, with its decisions fixed, is mostly quick."""
+INTEGER_SEARCH, NESTED_SEARCH, KKT_SEARCH, PATTERN_SEARCH, ESTIMATED_SEARCH = 0.85, 0.9, 0.85, 0.95, 0.6
+"""The rest is kept for making the best point exact."""
+FIRST_POINT, FIRST_ATTEMPT, BOUND, FOLLOWER, SCENARIO_ROUND, FIRST_SCENARIO = 0.3, 0.5, 0.3, 0.7, 0.6, 0.3
+PAYOFFS_FOR_FRONT, PAYOFFS_FOR_IDEAL, BEFORE_TIES, SEARCH_BY_SCENARIO = 0.3, 0.6, 0.6, 0.8
+
+LARGE_FOLLOWER, WORTH_A_PROCESS, _LARGE_CONTINUOUS = 3_000, 10_000, 60_000
+"""Columns."""
+PROVABLE_INTEGERS, _MOST_SCENARIO_INTEGERS = 60, 500
+FAR_GAP = 0.1
+"""Past this gap to the continuous relaxation, branching on that relaxation will prove nothing."""
+_FEW_LINKS, _MOST_INTEGER_LINKS = 12, 40
+_MOST_KKT_PAIRS, _MOST_LARGE_CANDIDATES = 400, 12
+_FEWEST_SCENARIOS, _FEWEST_GROUPS, SIZE_A_GROUP = 8, 4, 40_000
+"""The size is in operating points times instances. Such a group takes about 60 MB."""
+
+
+@frozen
+class StageStructure:
+    scenarios: int
+    groups: int
+
+
+@frozen
+class LevelStructure:
+    """`candidates` is how many decisions the level has to choose from, and `trials` how many a search may try."""
+
+    is_searched: bool
+    is_followed: bool
+    is_separable: Callable[[], bool]
+    candidates: float
+    trials: int
+    is_large: bool
+    names_kkt: Callable[[], bool]
+    kkt_pairs: Callable[[], float]
+
+
+@frozen
+class ProblemStructure:
+    """`program` is the convex relaxation, if there is one. A `meshed` one relaxes an equation that is no cone."""
+
+    program: Program | None
+    is_meshed: bool
+
+
+@frozen
+class ProgramStructure:
+    """`links(by_period)` counts a Benders partition's blocks, and the most master columns and integers in one."""
+
+    program: Program
+    integer_blocks: Callable[[], int]
+    largest_share: Callable[[], float]
+    scenario_integers: Callable[[], int]
+    links: Callable[[bool], tuple[int, int, int]]
+
+
+def choose_methods(
+    structure: StageStructure | LevelStructure | ProblemStructure | ProgramStructure, options: SolveOptions
+) -> Iterator[str]:
+    """The methods to try, in order, until one settles the matter."""
+    decompose = options.decompose
+    match structure:
+        case StageStructure(scenarios, groups):
+            is_large = scenarios >= _FEWEST_SCENARIOS and groups >= _FEWEST_GROUPS
+            yield from ["groups of scenarios"] * (is_large and decompose == "auto" and splits(options))
+
+        case LevelStructure(is_searched=True):
+            yield "search by scenario" if structure.is_separable() else "search"
+        case LevelStructure(is_followed=False):
+            yield "single level"
+        case LevelStructure(candidates=1):
+            yield "response"
+        case LevelStructure() if structure.names_kkt():
+            yield "named KKT"
+        case LevelStructure(is_large=is_large):
+            # Branching on complementarity finishes only for a small linear or quadratic follower.
+            can_branch = not is_large and named_backend_has(options.backend, "exclusive", auto=True)
+            yield from ["KKT"] * (can_branch and structure.kkt_pairs() <= _MOST_KKT_PAIRS)
+            few = structure.candidates <= (_MOST_LARGE_CANDIDATES if is_large else structure.trials)
+            yield "enumeration" if few else "pattern search"
+
+        case ProblemStructure(None):
+            yield from ("non-linear solver", "relaxation's bound")[: 1 + options.wants_bound]
+        case ProblemStructure(program, is_meshed) if program:
+            is_free = options.backend == "auto" and not options.relaxed and not len(program.exclusive)
+            if is_meshed and is_free and program.has_integers:
+                yield "successive linearisation"
+                yield "relax if near" if program.integer.sum() <= PROVABLE_INTEGERS else "relax if unsolved"
+            else:
+                yield "relax and repair"
+
+        case ProgramStructure(program) if len(program.exclusive) or not splits(
+            options, program.problem_class
+        ):
+            yield "whole"
+        case ProgramStructure(program) if not program.has_integers:
+            is_large = program.width > _LARGE_CONTINUOUS and len(program.cones) > 0 and decompose == "auto"
+            if (is_large or decompose == "benders") and structure.largest_share() > 0.5:
+                for by_period, name in ((True, "Benders"), (False, "Benders by scenario")):
+                    blocks, links, _ = structure.links(by_period)
+                    if blocks > 1 and (not is_large or links <= _FEW_LINKS):
+                        yield name
+                        break
+            yield "whole"
+        case ProgramStructure() if structure.integer_blocks() > 1:
+            yield "independent blocks"
+        case ProgramStructure():
+            if decompose == "auto" and structure.scenario_integers() > _MOST_SCENARIO_INTEGERS:
+                yield "rounding by scenario"
+            blocks, _, links = structure.links(True) if decompose != "blocks" else (0, 0, 0)
+            most = _MOST_INTEGER_LINKS if blocks > 1 else _FEW_LINKS
+            yield from ["Benders"] * (blocks > 0 and (decompose == "benders" or links <= most))
+            yield "round and branch"
+
+
+def splits(options: SolveOptions, problem_class: str = "SOCP") -> bool:
+    """A backend that the user names is given the whole problem, unless the user also asks for a decomposition."""
+    if options.decompose != "auto":
+        return options.decompose != "none"
+    # A simplex method takes independent blocks in its stride, and its vertices are exact.
+    return named_backend_has(options.backend, "updates_in_place", auto=problem_class not in ("LP", "MILP"))

@@ -1,0 +1,131 @@
+"""Running tasks side by side: in threads, in processes, or on a Dask cluster."""
+
+from __future__ import annotations
+
+import concurrent.futures
+import contextlib
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeVar
+
+from gridlang.backend import BackendError
+
+_T = TypeVar("_T")
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextlib.contextmanager
+def released(lock: threading.Lock | threading.Semaphore) -> Iterator[None]:
+    lock.release()
+    try:
+        yield
+    finally:
+        lock.acquire()
+
+
+class Executor:
+    """Pools start on first use, and `close` leaves nothing of them behind.
+
+    `turn` is a lock that the caller holds while it is in Python. It is let go while a solver works.
+    """
+
+    def __init__(self, jobs: int = 1, cluster: Any = None, turn: threading.Lock | None = None) -> None:
+        self._jobs, self._turn = jobs, turn
+        self._threads: concurrent.futures.Executor | None = None
+        self._processes: Any = None
+        self._owns_client = isinstance(cluster, str)
+        self._client = _connect(cluster) if self._owns_client else cluster
+
+    @property
+    def remote(self) -> bool:
+        return self._client is not None
+
+    @property
+    def workers(self) -> int:
+        return max(1, sum(self._client.nthreads().values())) if self._client else self._jobs
+
+    def map(
+        self,
+        function: Callable[..., _T],
+        tasks: Sequence[tuple[Any, ...]],
+        *,
+        threads: bool = False,
+        stopped: Callable[[], bool] = lambda: False,
+    ) -> list[_T | None]:
+        """The results in order, with None for tasks that `stopped` cut off.
+
+        `threads` suits a function that spends its time in a solver, outside Python's global lock.
+        """
+        with self.in_solver() if threads else contextlib.nullcontext():
+            if not self._client and min(self._jobs, len(tasks)) <= 1:
+                return [None if stopped() else function(*task) for task in tasks]
+            return self._in_pool(function, tasks, threads, stopped)
+
+    @contextlib.contextmanager
+    def in_solver(self) -> Iterator[None]:
+        """May be nested. Only the outermost lets the turn go."""
+        turn, self._turn = self._turn, None
+        try:
+            with released(turn) if turn else contextlib.nullcontext():
+                yield
+        finally:
+            self._turn = turn
+
+    def _in_pool(
+        self,
+        function: Callable[..., _T],
+        tasks: Sequence[tuple[Any, ...]],
+        threads: bool,
+        stopped: Callable[[], bool],
+    ) -> list[_T | None]:
+        pool = self._client.get_executor(pure=False) if self._client else self._pool(threads)
+        futures = [pool.submit(function, *task) for task in tasks]
+        while concurrent.futures.wait(futures, timeout=0.05).not_done:
+            if stopped():
+                for future in futures:
+                    future.cancel()
+                break
+        return [future.result() if future.done() and not future.cancelled() else None for future in futures]
+
+    def close(self) -> None:
+        if self._threads:
+            self._threads.shutdown(cancel_futures=True)
+        if self._processes:
+            self._processes.shutdown(kill_workers=True)
+        if self._owns_client:
+            self._client.close()
+
+    def _pool(self, threads: bool) -> Any:
+        if threads:
+            self._threads = self._threads or concurrent.futures.ThreadPoolExecutor(self._jobs)
+            return self._threads
+        # Unlike multiprocessing, loky never runs the caller's script again, so it needs no main guard.
+        import loky
+
+        self._processes = self._processes or loky.ProcessPoolExecutor(
+            self._jobs, initializer=_ignore_interrupts, env=_ONE_THREAD
+        )
+        return self._processes
+
+
+def _ignore_interrupts() -> None:
+    import signal
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise BackendError("a cluster needs Dask", "install it: pip install 'dask[distributed]'") from None
+    try:
+        return Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as err:
+        mend = "start 'dask scheduler' there, and give its address as tcp://HOST:8786"
+        raise BackendError(f"cannot reach a Dask scheduler at '{address}': {err}", mend) from None
