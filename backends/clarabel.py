@@ -1,7 +1,5 @@
 """Clarabel: an interior-point solver for continuous cone programs."""
 
-from __future__ import annotations
-
 import time
 from typing import Any
 
@@ -10,8 +8,7 @@ from attrs import evolve
 
 from gridlang.arrays import Floats, Sparse, ranges, sparse
 from gridlang.backend import BackendError, Capabilities, Options, Solution, Status
-from gridlang.ir.batch import Batch
-from gridlang.ir.program import Program
+from gridlang.ir import Batch, Program
 
 from . import evidence, far_limits, outcomes
 from .guard import INTERIOR_REACH, Guarded

@@ -1,7 +1,5 @@
 """Any solver that cvxpy has installed."""
 
-from __future__ import annotations
-
 import time
 from typing import Any
 
@@ -10,7 +8,7 @@ from attrs import frozen
 
 from gridlang.arrays import Floats, Ints
 from gridlang.backend import BackendError, Capabilities, Options, Solution
-from gridlang.ir.program import Program
+from gridlang.ir import Program
 
 from . import cvxpy_solvers, outcomes
 from .guard import INTERIOR_REACH, VERTEX_REACH, Guarded

@@ -10,7 +10,7 @@ from typing import Any
 
 from gridlang.arrays import Floats
 from gridlang.backend import BackendError, Options
-from gridlang.ir.program import Program
+from gridlang.ir import Program
 
 from .gurobi import barrier_bound
 from .silence import mute_scip_errors, quiet_scip

@@ -8,14 +8,11 @@ The Hessian of the Lagrangian is the sum over all terms of `adjoint * f''(u) * g
 column's adjoint is the Lagrangian's slope in it. One backward sweep gives all adjoints.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from attrs import evolve, frozen
 
 from gridlang.arrays import Floats, Ints, Sparse, add_at, join, ranges, sparse
-from gridlang.ir import functions
-from gridlang.ir.program import Program, SmoothTerm
+from gridlang.ir import Program, SmoothTerm, functions
 
 
 @frozen(eq=False)

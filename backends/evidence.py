@@ -1,12 +1,10 @@
 """What a solver's point and duals show about a program, whatever the solver says of them."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from gridlang.arrays import Bools, Floats, add_at
 from gridlang.backend import Solution
-from gridlang.ir.program import Program
+from gridlang.ir import Program
 
 TINY = 1e-8
 """HiGHS and SCIP drop an entry of 1e-9, and the solvers' tolerances on slopes are near this."""

@@ -4,16 +4,13 @@ They spoil an interior-point solver's accuracy, and every solver reads one that 
 is far if no point can touch it whose values are all within `reach`.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
 from attrs import evolve
 
 from gridlang.arrays import Array, Bools, Floats
-from gridlang.ir.batch import Batch
-from gridlang.ir.program import Program
+from gridlang.ir import Batch, Program
 
 
 def dropped(program: Program, reach: float) -> Program:

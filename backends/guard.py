@@ -5,8 +5,6 @@ sight. A user's options can make it stop anywhere and still say "optimal". So fa
 that such numbers or options may have caused is tried again in other units, or claims less.
 """
 
-from __future__ import annotations
-
 import time
 from abc import abstractmethod
 from collections.abc import Iterator
@@ -15,7 +13,7 @@ import numpy as np
 from attrs import evolve
 
 from gridlang.backend import Backend, Options, Solution
-from gridlang.ir.program import Program
+from gridlang.ir import Program
 
 from . import evidence, far_limits, outcomes, rescaling
 

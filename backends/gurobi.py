@@ -10,7 +10,7 @@ import numpy as np
 
 from gridlang.arrays import Floats, add_at, sparse
 from gridlang.backend import BackendError, Capabilities, Options, Solution
-from gridlang.ir.program import Program
+from gridlang.ir import Program
 
 from . import outcomes
 from .guard import Guarded

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gridlang.backend import BackendError, Capabilities, Options, Solution
-from gridlang.ir.program import Program
+from gridlang.ir import Program
 
 from . import outcomes
 from .guard import VERTEX_REACH, Guarded

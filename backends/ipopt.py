@@ -13,7 +13,7 @@ from attrs import evolve
 
 from gridlang.arrays import Floats, sparse
 from gridlang.backend import BackendError, Capabilities, Options, Solution
-from gridlang.ir.program import Program
+from gridlang.ir import Program
 
 from . import outcomes
 from .guard import Guarded

@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 from gridlang.arrays import Floats, Ints
-from gridlang.ir.program import Program
+from gridlang.ir import Program
 
 from . import outcomes
 from .derivatives import Derivatives

@@ -7,7 +7,7 @@ from attrs import evolve
 
 from gridlang.arrays import Floats, add_at
 from gridlang.backend import Backend, BackendError, Options, Solution
-from gridlang.ir.program import Program
+from gridlang.ir import Program
 
 FEASIBILITY = 1e-6
 TIME_LIMIT, ON_REQUEST = "time limit reached", "stopped on request"

@@ -1,14 +1,12 @@
 """Cones as quadratic rows, in the form that SCIP and Gurobi recognise as second-order cones."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np
 from attrs import evolve, frozen
 
 from gridlang.arrays import Bools, Floats, Ints, sparse
-from gridlang.ir.program import Program
+from gridlang.ir import Program
 
 CONSTANT = -1
 

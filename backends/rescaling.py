@@ -1,13 +1,11 @@
 """A program in other units, for when its numbers are too large or too small for a solver."""
 
-from __future__ import annotations
-
 import numpy as np
 from attrs import evolve, frozen
 
 from gridlang.arrays import Floats, Ints, Sparse, add_at, max_at
 from gridlang.backend import Options, Solution
-from gridlang.ir.program import Program
+from gridlang.ir import Program
 
 _SWEEPS = 30
 _FAINT = 2e-3

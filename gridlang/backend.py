@@ -1,7 +1,5 @@
 """The interface between gridlang and a solver. Backends register in the entry point group `gridlang.backends`."""
 
-from __future__ import annotations
-
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
@@ -10,8 +8,7 @@ from typing import ClassVar, Literal, TypeAlias
 from attrs import field, frozen
 
 from gridlang.arrays import Floats
-from gridlang.ir.batch import Batch
-from gridlang.ir.program import Program
+from gridlang.ir import Batch, Program
 
 Status: TypeAlias = Literal["optimal", "feasible", "infeasible", "unbounded", "stopped", "error"]
 

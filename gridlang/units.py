@@ -4,8 +4,6 @@ Numbers are held in MW, kV and h, a coherent system in which the ohm, the siemen
 Active, reactive and apparent power share a dimension. Each currency is a dimension of its own.
 """
 
-from __future__ import annotations
-
 import functools
 import math
 import re

@@ -12,7 +12,7 @@ from attrs import evolve, frozen
 
 from gridlang.api.result import Result
 from gridlang.diagnostics import GridError, error
-from gridlang.results.summary import figure, table
+from gridlang.results import figure, table
 from gridlang.studies.assembly import INTERRUPTED
 
 if TYPE_CHECKING:

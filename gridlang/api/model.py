@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from gridlang.api.comparison import Comparison
     from gridlang.api.result import PowerFlow, Result
     from gridlang.arrays import Label
-    from gridlang.methods.runtime.progress import Progress
+    from gridlang.methods.runtime import Progress
     from gridlang.studies.inspection import Size
 
 _Path = str | os.PathLike[str]
@@ -74,7 +74,7 @@ class Model:
         that stage's set: by the name of another, or by data with one entry a scenario.
         """
         from gridlang.api.result import Result, public
-        from gridlang.methods.runtime.options import SolveOptions
+        from gridlang.methods.runtime import SolveOptions
         from gridlang.studies import driver, request
 
         began, path = time.monotonic(), Path(checkpoint) if checkpoint else None

@@ -9,10 +9,9 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import attrs
 
 from gridlang.arrays import Label
+from gridlang.results import FlowRecord, ResultRecord, flow_summary, summary
 from gridlang.results.encoding import encode_flow, encode_result
-from gridlang.results.result import FlowRecord, ResultRecord
 from gridlang.results.storage import load_record, save
-from gridlang.results.summary import flow_summary, summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

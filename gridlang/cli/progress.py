@@ -1,15 +1,13 @@
 """Progress on standard error: a live bar on a terminal, and a line now and then in a log."""
 
-from __future__ import annotations
-
 import contextlib
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
 
-from gridlang.methods.runtime.progress import Progress
-from gridlang.results.summary import figure
+from gridlang.methods.runtime import Progress
+from gridlang.results import figure
 
 _QUIET_SECONDS, _LOG_SECONDS = 1.0, 10.0
 

@@ -1,7 +1,5 @@
 """The values of `--vary`: lists and ranges, and messages that name the flag."""
 
-from __future__ import annotations
-
 import contextlib
 import re
 from collections.abc import Collection, Iterator
@@ -10,12 +8,8 @@ from attrs import evolve
 
 from gridlang import units
 from gridlang.diagnostics import Diagnostic, GridError, Source, Span, error
-from gridlang.semantics import expressions
-from gridlang.semantics.instantiation import Instantiation
+from gridlang.semantics import Instantiation, Scope, Setting, Sources, expressions
 from gridlang.semantics.labels import range_of
-from gridlang.semantics.scope import Scope
-from gridlang.semantics.setting import Setting
-from gridlang.semantics.sources import Sources
 from gridlang.syntax import tree as t
 from gridlang.syntax.parser import parse_expression
 

@@ -6,25 +6,9 @@ from typing import TYPE_CHECKING
 
 from attrs import evolve
 
-from gridlang.documentation import latex
+from gridlang.documentation import latex, terms
 from gridlang.documentation.latex import BREAK, fenced
 from gridlang.documentation.symbols import every
-from gridlang.documentation.terms import (
-    ATOM,
-    NOT_FIRST,
-    PRODUCT,
-    RELATION,
-    SCENARIO,
-    SCRIPTED,
-    SUM,
-    TIME,
-    Instances,
-    Place,
-    Term,
-    cases,
-    joined,
-    ranging,
-)
 from gridlang.ir.functions import TRANSCENDENTAL
 from gridlang.syntax import tree as t
 
@@ -58,7 +42,7 @@ class Calls:
         self.functions: dict[t.Function, None] = {}
         """Those that are called by name, and so need their definition."""
 
-    def read(self, node: t.Call, place: Place) -> Term | Instances:
+    def read(self, node: t.Call, place: terms.Place) -> terms.Term | terms.Instances:
         formulas, name = self._formulas, node.function.text
         function = formulas.model.names.find("function", node.function)
         if isinstance(function, t.Function):
@@ -68,7 +52,7 @@ class Calls:
             return self._at_another_time(name, arguments, place)
         if name in _REDUCTIONS and len(arguments) == 1:
             return self._reduction(name, node.arguments[0], place)
-        if name == "all" and isinstance(found := formulas.read(arguments[0], place), Instances):
+        if name == "all" and isinstance(found := formulas.read(arguments[0], place), terms.Instances):
             return every(found.family, "j")
         if name == "parallel" and place.own:
             return evolve(place.own, index=f"{latex.words(name)}({place.own.index})")
@@ -77,26 +61,32 @@ class Calls:
         first, *rest = parts = [formulas.term(argument, place) for argument in arguments]
         if name in _RISKS:
             level = f"_{{{rest[0].inner}}}" if rest else ""
-            body = first.tex if name == "probability" else first.within(SUM)
-            free = {index: among for index, among in first.free.items() if index != SCENARIO}
-            return Term(_RISKS[name] + level + fenced(body, "[", "]"), SCRIPTED, free)
+            body = first.tex if name == "probability" else first.within(terms.SUM)
+            free = {index: among for index, among in first.free.items() if index != terms.SCENARIO}
+            return terms.Term(_RISKS[name] + level + fenced(body, "[", "]"), terms.SCRIPTED, free)
         if name == "sqrt":
-            return joined(rf"\sqrt{{{first.inner}}}", SCRIPTED, first)
+            return terms.joined(rf"\sqrt{{{first.inner}}}", terms.SCRIPTED, first)
         if name == "norm":
-            return joined(
-                fenced(rf",\, {BREAK}".join(p.tex for p in parts), r"\|", r"\|") + "_2", SCRIPTED, *parts
+            return terms.joined(
+                fenced(rf",\, {BREAK}".join(p.tex for p in parts), r"\|", r"\|") + "_2",
+                terms.SCRIPTED,
+                *parts,
             )
-        return joined(fenced(first.tex, *_FENCES[name]), ATOM, first)
+        return terms.joined(fenced(first.tex, *_FENCES[name]), terms.ATOM, first)
 
-    def by_name(self, node: t.Call, place: Place) -> Term:
+    def by_name(self, node: t.Call, place: terms.Place) -> terms.Term:
         parts = [self._formulas.term(argument.value, place) for argument in node.arguments]
         texts = (
             (f"{latex.words(argument.name.text)} = " if argument.name else "") + part.tex
             for argument, part in zip(node.arguments, parts, strict=True)
         )
-        return joined(latex.words(node.function.text) + fenced(rf",\, {BREAK}".join(texts)), SCRIPTED, *parts)
+        return terms.joined(
+            latex.words(node.function.text) + fenced(rf",\, {BREAK}".join(texts)), terms.SCRIPTED, *parts
+        )
 
-    def _defined(self, function: t.Function, node: t.Call, place: Place) -> Term | Instances:
+    def _defined(
+        self, function: t.Function, node: t.Call, place: terms.Place
+    ) -> terms.Term | terms.Instances:
         """A function that works along an axis is written out, since only then can its indices be shown."""
         pointwise = not any(
             isinstance(part, t.Member | t.Select)
@@ -111,40 +101,43 @@ class Calls:
             self.functions[function] = None
             return self.by_name(node, place)
         self._expansions += 1
-        given = {word.text: (default, Place()) for word, default in function.formals if default}
+        given = {word.text: (default, terms.Place()) for word, default in function.formals if default}
         for (formal, _), argument in zip(function.formals, node.arguments, strict=False):
             given[(argument.name or formal).text] = (argument.value, place)
         return self._formulas.read(
-            function.value, Place(time=place.time, arguments=given, depth=place.depth + 1)
+            function.value, terms.Place(time=place.time, arguments=given, depth=place.depth + 1)
         )
 
-    def _at_another_time(self, name: str, arguments: list[t.Expression], place: Place) -> Term:
+    def _at_another_time(self, name: str, arguments: list[t.Expression], place: terms.Place) -> terms.Term:
         time = {"first": "0", "last": "T-1"}.get(name) or _shifted(place.time, 1 if name == "next" else -1)
         moved = self._formulas.term(arguments[0], evolve(place, time=time))
         if len(arguments) == 1:
-            return evolve(moved, free={**moved.free, NOT_FIRST: ""}) if name == "prev" else moved
+            return evolve(moved, free={**moved.free, terms.NOT_FIRST: ""}) if name == "prev" else moved
         inside = f"{place.time} > 0" if name == "prev" else f"{place.time} < T-1"
-        condition = Term(inside, RELATION, {TIME: ""} if TIME in place.time else {})
-        return cases(condition, moved, self._formulas.term(arguments[1], place))
+        condition = terms.Term(inside, terms.RELATION, {terms.TIME: ""} if terms.TIME in place.time else {})
+        return terms.cases(condition, moved, self._formulas.term(arguments[1], place))
 
-    def _reduction(self, name: str, argument: t.Argument, place: Place) -> Term:
+    def _reduction(self, name: str, argument: t.Argument, place: terms.Place) -> terms.Term:
         over = argument.over.text if argument.over else ""
         in_time = over in ("", "time")
-        found = self._formulas.read(argument.value, evolve(place, time=TIME) if in_time else place)
-        if isinstance(found, Instances):
-            return Term(f"|{next(iter(found.free.values()), latex.words(found.family.name))}|")
-        if name == "count" and found.binding > RELATION:
-            found = joined(rf"{found.tex} \ne 0", RELATION, found)
+        found = self._formulas.read(argument.value, evolve(place, time=terms.TIME) if in_time else place)
+        if isinstance(found, terms.Instances):
+            return terms.Term(f"|{next(iter(found.free.values()), latex.words(found.family.name))}|")
+        if name == "count" and found.binding > terms.RELATION:
+            found = terms.joined(rf"{found.tex} \ne 0", terms.RELATION, found)
         # A device's own instance is free without a set, and is never reduced.
         bound = {i: among for i, among in found.free.items() if among and over != "time"}
-        bound |= {TIME: ""} if over == "time" or (in_time and TIME in found.free) else {}
+        bound |= {terms.TIME: ""} if over == "time" or (in_time and terms.TIME in found.free) else {}
         if not bound:
-            return evolve(found, tex=found.within(SUM), binding=max(found.binding, SUM))
-        bound |= {NOT_FIRST: ""} if TIME in bound and NOT_FIRST in found.free else {}
-        limits = ranging(bound)
+            return evolve(found, tex=found.within(terms.SUM), binding=max(found.binding, terms.SUM))
+        bound |= {terms.NOT_FIRST: ""} if terms.TIME in bound and terms.NOT_FIRST in found.free else {}
+        limits = terms.ranging(bound)
         free = {index: among for index, among in found.free.items() if index not in bound}
-        return Term(
-            f"{_REDUCTIONS[name]}_{{{limits}}} {found.within(PRODUCT)}", PRODUCT, free, open_ended=True
+        return terms.Term(
+            f"{_REDUCTIONS[name]}_{{{limits}}} {found.within(terms.PRODUCT)}",
+            terms.PRODUCT,
+            free,
+            open_ended=True,
         )
 
 

@@ -1,7 +1,5 @@
 """A model as a LaTeX document: its objectives, its equations by family, and a table of symbols."""
 
-from __future__ import annotations
-
 from pathlib import PureWindowsPath
 
 import numpy as np
@@ -9,10 +7,7 @@ import numpy as np
 from gridlang.documentation import latex
 from gridlang.documentation.equations import Equation, Equations
 from gridlang.documentation.symbols import Symbol
-from gridlang.semantics.instantiation import Instantiation
-from gridlang.semantics.scope import Context
-from gridlang.semantics.setting import Setting
-from gridlang.semantics.sources import Sources
+from gridlang.semantics import Context, Instantiation, Setting, Sources
 from gridlang.studies.preparation import Study
 from gridlang.studies.stages import Part, decided_names
 from gridlang.syntax import tree as t

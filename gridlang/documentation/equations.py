@@ -1,7 +1,5 @@
 """A model's statements as equations: only those that apply to it, and only the definitions that they need."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterable
 
@@ -24,9 +22,8 @@ from gridlang.documentation.terms import (
     joined,
     ranging,
 )
+from gridlang.semantics import Context, Family, Value
 from gridlang.semantics.devices import Part
-from gridlang.semantics.scope import Context, Family
-from gridlang.semantics.values import Value
 from gridlang.syntax import tree as t
 
 

@@ -1,7 +1,5 @@
 """Expressions as LaTeX, with the indices that the language leaves unwritten."""
 
-from __future__ import annotations
-
 from attrs import evolve
 
 from gridlang.documentation import latex
@@ -22,7 +20,7 @@ from gridlang.documentation.terms import (
     cases,
     joined,
 )
-from gridlang.semantics.scope import Context
+from gridlang.semantics import Context
 from gridlang.syntax import tree as t
 
 _RELATIONS = {"==": "=", "<=": r"\le", ">=": r"\ge", "!=": r"\ne", "<": "<", ">": ">"}

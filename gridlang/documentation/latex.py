@@ -1,7 +1,5 @@
 """Users' names, numbers and texts as LaTeX, and long formulas as lines."""
 
-from __future__ import annotations
-
 import math
 import re
 import unicodedata

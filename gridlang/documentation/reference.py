@@ -1,7 +1,5 @@
 """The reference entries of the standard library, as terminal text or as Markdown."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -10,7 +8,7 @@ from pathlib import Path
 from attrs import frozen
 
 from gridlang.diagnostics import Source, error, suggest
-from gridlang.results.summary import table
+from gridlang.results import table
 from gridlang.semantics import library, sources
 from gridlang.semantics.devices import DeviceType, Part, build_device, extensions_of
 from gridlang.semantics.namespace import Namespace
@@ -92,9 +90,8 @@ def markdown() -> str:
                     code = [[f"`{c}`" if c else "" for c in cells[:-1]] + [cells[-1]] for cells in block.rows]
                     parts.append("\n".join(map(row, [block.headings, ["---"] * len(block.headings), *code])))
                 else:
-                    parts.append(
-                        "\n".join([f"{block.title}:\n\n```text", *(r[0] for r in block.rows), "```"])
-                    )
+                    lines = "\n".join(cells[0] for cells in block.rows)
+                    parts.append(f"{block.title}:\n\n```text\n{lines}\n```")
     return "\n\n".join(parts) + "\n"
 
 

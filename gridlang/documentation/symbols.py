@@ -1,14 +1,11 @@
 """The symbols of a model's equations, noted as they are first used."""
 
-from __future__ import annotations
-
 from attrs import frozen
 
 from gridlang.diagnostics import GridError
 from gridlang.documentation import latex
 from gridlang.documentation.terms import SCENARIO, SCRIPTED, TIME, Instances, Place, Term
-from gridlang.semantics.scope import Context, Family
-from gridlang.semantics.values import Frame, Value
+from gridlang.semantics import Context, Family, Frame, Value
 from gridlang.syntax import tree as t
 
 

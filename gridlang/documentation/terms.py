@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from attrs import field, frozen
 
 from gridlang.documentation import latex
-from gridlang.semantics.scope import Family
+from gridlang.semantics import Family
 from gridlang.syntax import tree as t
 
 LOGIC, RELATION, SUM, PRODUCT, SCRIPTED, ATOM = range(6)

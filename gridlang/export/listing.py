@@ -1,7 +1,5 @@
 """A program as the named columns and one-sided rows that LP and MPS files both list."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from itertools import pairwise
@@ -13,7 +11,7 @@ from attrs import frozen
 from gridlang.arrays import Sparse
 from gridlang.diagnostics import error
 from gridlang.export.names import OBJECTIVE, Names
-from gridlang.ir.program import Program
+from gridlang.ir import Program
 
 Terms = list[tuple[float, str]]
 Products = list[tuple[float, str, str]]

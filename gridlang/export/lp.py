@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from gridlang.export.listing import Column, Products, Terms, listing, number
 from gridlang.export.names import OBJECTIVE, Names
-from gridlang.ir.program import Program
+from gridlang.ir import Program
 
 _LINE_LENGTH = 110
 

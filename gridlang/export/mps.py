@@ -6,7 +6,7 @@ from itertools import groupby
 
 from gridlang.export.listing import Column, Listing, Row, listing, number
 from gridlang.export.names import OBJECTIVE, Names
-from gridlang.ir.program import Program
+from gridlang.ir import Program
 
 _SENSES = {"<=": "L", ">=": "G", "=": "E"}
 

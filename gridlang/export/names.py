@@ -1,7 +1,5 @@
 """Names for columns and rows that people can read and every solver's file reader takes."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -10,8 +8,7 @@ import numpy as np
 from attrs import frozen
 
 from gridlang.arrays import Ints
-from gridlang.ir.program import Program
-from gridlang.ir.provenance import Element, Provenance
+from gridlang.ir import Element, Program, Provenance
 
 OBJECTIVE = "objective"
 _LONGEST = 200  # Readers stop at 255, and suffixes need room.

@@ -8,9 +8,7 @@ import numpy as np
 
 from gridlang.arrays import Ints
 from gridlang.export.names import names_of
-from gridlang.ir.affine import Affine
-from gridlang.ir.problem import Atom, Constraint, Problem
-from gridlang.ir.provenance import Origin, Provenance
+from gridlang.ir import Affine, Atom, Constraint, Origin, Problem, Provenance
 
 
 def problem_text(problem: Problem) -> str:

@@ -4,8 +4,8 @@ import numpy as np
 from attrs import evolve
 
 from gridlang.arrays import Floats, Sparse, max_at
-from gridlang.ir.program import Program
-from gridlang.passes.assembly import Lowered
+from gridlang.ir import Program
+from gridlang.passes import Lowered
 
 
 def unscaled(lowered: Lowered, factor: float = 1.0) -> Program:

@@ -1,7 +1,5 @@
 """The model as it would be with some changes made."""
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Sequence
 from typing import Any
@@ -10,7 +8,7 @@ import attrs
 from attrs import evolve
 
 from gridlang.infeasibility.changes import Change
-from gridlang.semantics.sources import Sources
+from gridlang.semantics import Sources
 from gridlang.syntax import tree as t
 from gridlang.syntax.parser import parse_expression
 

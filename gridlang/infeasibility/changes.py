@@ -13,8 +13,7 @@ from gridlang.diagnostics import GridError, Span
 from gridlang.infeasibility.groups import Grouped
 from gridlang.infeasibility.parameters import Parameter, bound_with
 from gridlang.infeasibility.slacks import Slackened
-from gridlang.ir.problem import Problem
-from gridlang.ir.provenance import Element
+from gridlang.ir import Element, Problem
 from gridlang.units import Unit
 
 _MOST_PARAMETERS = 3
@@ -38,17 +37,16 @@ class Breach:
     sparing: Floats
 
     @property
-    def case_counts(self) -> tuple[int, int]:
+    def point_counts(self) -> tuple[int, int]:
         """In how many scenarios and periods it is broken."""
-        cases = [np.unravel_index(positions, each.limit.frame.shape) for each, positions in self.parts]
-        scenarios, periods = (
-            len(np.unique(join([each[axis] for each in cases], np.int64))) for axis in (0, 1)
+        points = np.hstack(
+            [np.unravel_index(positions, each.limit.frame.shape) for each, positions in self.parts]
         )
-        return scenarios, periods
+        return len(np.unique(points[0])), len(np.unique(points[1]))
 
     @property
     def is_shared(self) -> bool:
-        return len(self.instances) > 1 or self.case_counts != (1, 1)
+        return len(self.instances) > 1 or self.point_counts != (1, 1)
 
     @property
     def instances(self) -> tuple[Label, ...]:
@@ -90,11 +88,8 @@ class Change:
         if axis is None or not self.whole_group:
             return breach.instances
         groups = breach.worst.groups
-        return tuple(
-            dict.fromkeys(
-                (*breach.instances, *axis.take(groups[: len(axis)] == groups[breach.position]).labels)
-            )
-        )
+        alike = axis.take(groups[: len(axis)] == groups[breach.position])
+        return tuple(dict.fromkeys((*breach.instances, *alike.labels)))
 
     @property
     def is_uneven(self) -> bool:
@@ -160,10 +155,8 @@ def changes_for(breach: Breach) -> Iterator[Change]:
         if change := _of_parameter(breach, parameter):
             yield change
     if limit.node and not limit.node.span.source.library and len(breach.parts) == 1:
-        unit, bounds = (
-            (limit.bound if limit.bound.unit else limit.subject).shown_in,
-            limit.bound.affine.constant,
-        )
+        unit = (limit.bound if limit.bound.unit else limit.subject).shown_in
+        bounds = limit.bound.affine.constant
         excess = breach.worst.excess(breach.x)[breach.parts[0][1]]
         varies = not limit.bound.is_constant or bool((bounds != bounds[0]).any())
         value, by = 0.0 if varies else bounds[0], limit.side * excess[np.abs(excess).argmax()]

@@ -1,7 +1,5 @@
 """The elastic form of a problem: some limits may give way, and the slack is the cost."""
 
-from __future__ import annotations
-
 from collections.abc import Set
 
 import numpy as np
@@ -9,12 +7,8 @@ from attrs import evolve, frozen
 
 from gridlang.arrays import Bools, Floats, Ints, join, max_at
 from gridlang.infeasibility.groups import Catalogue, Grouped
-from gridlang.ir.affine import Affine
-from gridlang.ir.builder import ProblemBuilder
-from gridlang.ir.problem import Constraint, Problem
-from gridlang.ir.provenance import Axes, Origin
-from gridlang.semantics.compiled import Compiled
-from gridlang.semantics.constraints import Limit
+from gridlang.ir import Affine, Axes, Constraint, Origin, Problem, ProblemBuilder
+from gridlang.semantics import Compiled, Limit
 from gridlang.syntax import tree as t
 
 LARGE = 60_000

@@ -1,7 +1,5 @@
 """A model's limits, in the groups that a user would change as one."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterable, Mapping
 
 import numpy as np
@@ -10,8 +8,8 @@ from attrs import frozen
 from gridlang import units
 from gridlang.arrays import Bools, Floats, Ints, join
 from gridlang.infeasibility.parameters import Reading, read
-from gridlang.ir.problem import Problem
-from gridlang.semantics.constraints import Limit
+from gridlang.ir import Problem
+from gridlang.semantics import Limit
 from gridlang.syntax import tree as t
 
 

@@ -4,8 +4,6 @@ The limits that have to give in the elastic problem are one remedy. Holding one 
 another, until none is left: then the limits that were named cannot hold together (Chinneck's elastic filter).
 """
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Set
 
@@ -21,13 +19,11 @@ from gridlang.infeasibility.elastic import LARGE
 from gridlang.infeasibility.groups import catalogue
 from gridlang.infeasibility.slacks import NOISE, ElasticSolver, Slackened
 from gridlang.infeasibility.wording import Remedy
-from gridlang.ir.problem import TOLERANCE
+from gridlang.ir import TOLERANCE
 from gridlang.methods.pipeline.solving import solve_problem
-from gridlang.methods.runtime.run import Run
-from gridlang.results.records import Conflict
-from gridlang.semantics.compiled import Compiled
-from gridlang.semantics.scope import Context
-from gridlang.semantics.sources import Sources
+from gridlang.methods.runtime import Run
+from gridlang.results import Conflict
+from gridlang.semantics import Compiled, Context, Sources
 from gridlang.verification.check import Checker
 
 _MOST_REMEDIES = 4
@@ -54,12 +50,8 @@ class Diagnosis:
     def __init__(
         self, model: Context, compiled: Compiled, recompile: Callable[[Sources], Compiled], run: Run
     ) -> None:
-        self._compiled, self._sources, self._recompile, self._run = (
-            compiled,
-            model.names.sources,
-            recompile,
-            run,
-        )
+        self._compiled, self._sources = compiled, model.names.sources
+        self._recompile, self._run = recompile, run
         self._catalogue = catalogue(model.output.limits, compiled.problem)
         self._solver = ElasticSolver(compiled, self._catalogue, run)
 
@@ -171,9 +163,8 @@ class Diagnosis:
         known, solver, problem = self._catalogue, self._solver, self._compiled.problem
         found = solver.solve(known.chosen, shedding=True)
         if found.outcome.point is not None and (shed := found.point[found.form.shed]).max() > 10 * NOISE:
-            at = found.form.problem.provenance.element(
-                int(found.form.problem.columns.tags[found.form.shed[shed.argmax()]])
-            )
+            elastic = found.form.problem
+            at = elastic.provenance.element(int(elastic.columns.tags[found.form.shed[shed.argmax()]]))
             share, balance = (
                 int(1000 * (1 - shed.max())) / 10,
                 problem.provenance.element(int(known.balances[0])),

@@ -1,7 +1,5 @@
 """The parameters behind a limit, found by reading its text."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from graphlib import TopologicalSorter
 from typing import TypeAlias, TypeGuard
@@ -10,12 +8,9 @@ import numpy as np
 from attrs import evolve, frozen
 
 from gridlang.arrays import Floats, Ints
-from gridlang.ir.affine import Affine
-from gridlang.semantics import expressions
-from gridlang.semantics.constraints import Limit
+from gridlang.ir import Affine
+from gridlang.semantics import Family, Limit, Scope, Value, expressions
 from gridlang.semantics.parameters import for_instances, merge
-from gridlang.semantics.scope import Family, Scope
-from gridlang.semantics.values import Value
 from gridlang.syntax import tree as t
 
 _NO_AMOUNTS = ("bool", "binary", "text")

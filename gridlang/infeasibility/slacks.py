@@ -1,7 +1,5 @@
 """Solving the elastic problem for a few groups of limits whose slack gives a true solution."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Set
 
 import numpy as np
@@ -11,11 +9,10 @@ from gridlang.arrays import Floats
 from gridlang.diagnostics import GridError
 from gridlang.infeasibility.elastic import Elastic, elastic
 from gridlang.infeasibility.groups import Catalogue
-from gridlang.ir.problem import Problem
+from gridlang.ir import Problem
 from gridlang.methods.pipeline.solving import solve_problem
-from gridlang.methods.runtime.outcome import Outcome, PlainVerdict
-from gridlang.methods.runtime.run import Run
-from gridlang.semantics.compiled import Compiled
+from gridlang.methods.runtime import Outcome, PlainVerdict, Run
+from gridlang.semantics import Compiled
 
 NOISE = 2e-6
 """A relative slack up to this is none."""

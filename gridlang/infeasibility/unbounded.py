@@ -1,16 +1,13 @@
 """Which variables let the objective run away."""
 
-from __future__ import annotations
-
 import numpy as np
 from attrs import evolve
 
 from gridlang.infeasibility.wording import located
-from gridlang.ir.problem import Problem
+from gridlang.ir import Problem
 from gridlang.methods.pipeline.solving import solve_problem
-from gridlang.methods.runtime.outcome import Verifier
-from gridlang.methods.runtime.run import Run
-from gridlang.results.records import Conflict
+from gridlang.methods.runtime import Run, Verifier
+from gridlang.results import Conflict
 
 _BOX = 1e4
 _MOST_NAMED = 3

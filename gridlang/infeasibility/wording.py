@@ -1,7 +1,5 @@
 """Conflicts and remedies, as records and as lines of text."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Sequence
 
@@ -11,7 +9,7 @@ from gridlang.arrays import Label
 from gridlang.diagnostics import Span
 from gridlang.infeasibility.applying import setting_of
 from gridlang.infeasibility.changes import Breach, Change, place_of, value_of
-from gridlang.results.records import Conflict
+from gridlang.results import Conflict
 
 _MOST_LINES = 8
 _WIDEST_TEXT = 60
@@ -105,7 +103,7 @@ def _advised(change: Change) -> str:
 
 def _extent(breach: Breach) -> str:
     """In how many periods and scenarios a change is needed, and where most."""
-    scenarios, periods = breach.case_counts
+    scenarios, periods = breach.point_counts
     counts = [
         f"{count} {name}" for count, name in ((periods, "periods"), (scenarios, "scenarios")) if count > 1
     ]

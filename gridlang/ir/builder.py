@@ -1,7 +1,5 @@
 """The mutable side of the IR, shared by the compiler and the passes."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

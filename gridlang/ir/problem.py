@@ -143,6 +143,9 @@ class Problem:
                 x[atom.columns] = functions.value(atom.function, u, atom.parameter)
         return x
 
+    def start_point(self) -> Floats:
+        return self.complete(np.clip(self.columns.start, self.columns.lower, self.columns.upper))
+
     def least_sizes(self, x: Floats) -> Floats:
         """Under what size each column counts as zero. A scale that is too large cannot raise that past `x`."""
         largest = np.abs(x[np.isfinite(x)]).max(initial=1)

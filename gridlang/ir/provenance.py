@@ -4,8 +4,6 @@ A statement that is compiled over scenarios, periods and instances is one `Origi
 tags, one for each of its elements. Rows and columns carry tags through every pass.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
@@ -95,6 +93,9 @@ class Provenance:
         """Which tags come from the user's own text, and from neither the library nor a formulation."""
         own = [bool(o.span and not o.span.source.library and not o.physics) for o in self.origins]
         return np.asarray(np.array(own, bool)[self.origin_index(tags)])
+
+    def is_private(self, tags: Ints) -> Bools:
+        return np.asarray(np.array(["._" in origin.name for origin in self.origins])[self.origin_index(tags)])
 
     def element(self, tag: int) -> Element:
         index = int(self.origin_index(np.array([tag]))[0])

@@ -7,9 +7,8 @@ from collections.abc import Callable, Iterator
 
 from attrs import frozen
 
-from gridlang.ir.program import Program
-from gridlang.methods.runtime.backends import named_backend_has
-from gridlang.methods.runtime.options import SolveOptions
+from gridlang.ir import Program
+from gridlang.methods.runtime import SolveOptions, named_backend_has
 
 # Shares of the time that is left.
 EARLIER_STAGE = 0.7

@@ -1,15 +1,11 @@
 """Scale the lowered rows, put them in matrices, and keep the way back."""
 
-from __future__ import annotations
-
 import numpy as np
 from attrs import evolve, frozen
 
 from gridlang.arrays import Array, Bools, Floats, Ints, add_at, join, max_at
 from gridlang.backend import Solution
-from gridlang.ir.affine import Affine
-from gridlang.ir.problem import Atom, Problem
-from gridlang.ir.program import Cones, Program, SmoothTerm
+from gridlang.ir import Affine, Atom, Cones, Problem, Program, SmoothTerm
 from gridlang.passes.workspace import Workspace
 
 

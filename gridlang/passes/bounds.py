@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gridlang.arrays import Floats, add_at
-from gridlang.ir.affine import Affine
-from gridlang.ir.problem import TOLERANCE, Atom, Problem
+from gridlang.ir import TOLERANCE, Affine, Atom, Problem
 
 _MOST_ROUNDS, _GAIN = 200, 0.05
 _HUGE = 1e8

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gridlang.arrays import Bools, Floats, Ints, add_at
-from gridlang.ir.affine import Affine
+from gridlang.ir import Affine
 from gridlang.passes.smoothing import SQUARE, norm_ceiling
 from gridlang.passes.workspace import ConeRows, Rows, Workspace
 

@@ -5,9 +5,7 @@ import functools
 import numpy as np
 
 from gridlang.arrays import Bools, Floats, Ints, ranges
-from gridlang.ir import functions
-from gridlang.ir.affine import Affine
-from gridlang.ir.problem import FAR, Atom
+from gridlang.ir import FAR, Affine, Atom, functions
 from gridlang.passes.logic import big_m, switched_copy
 from gridlang.passes.workspace import Rows, Workspace
 

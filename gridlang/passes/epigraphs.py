@@ -3,8 +3,7 @@
 import numpy as np
 
 from gridlang.arrays import Bools
-from gridlang.ir.affine import Affine
-from gridlang.ir.problem import Atom
+from gridlang.ir import Affine, Atom
 from gridlang.passes.cones import add_cones, add_norm_limits
 from gridlang.passes.rows import add_inequalities
 from gridlang.passes.workspace import Rows, Workspace

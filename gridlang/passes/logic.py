@@ -3,8 +3,7 @@
 import numpy as np
 
 from gridlang.arrays import Floats, Ints, add_at, max_at
-from gridlang.ir.affine import Affine
-from gridlang.ir.problem import FAR, Atom, Constraint
+from gridlang.ir import FAR, Affine, Atom, Constraint
 from gridlang.passes.rows import add_equalities, add_inequalities, without_roots
 from gridlang.passes.workspace import Rows, Workspace
 

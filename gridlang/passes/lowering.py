@@ -4,9 +4,7 @@ import numpy as np
 
 from gridlang.backend import Capabilities
 from gridlang.diagnostics import GridError
-from gridlang.ir import functions
-from gridlang.ir.affine import Affine
-from gridlang.ir.problem import Atom, Constraint, Problem
+from gridlang.ir import Affine, Atom, Constraint, Problem, functions
 from gridlang.passes.assembly import Lowered, assemble
 from gridlang.passes.discrete import MOST_VALUES, Discrete
 from gridlang.passes.epigraphs import add_epigraph, curvature, take_squares_into_objective

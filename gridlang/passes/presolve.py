@@ -1,15 +1,11 @@
 """Remove what is already decided. An interior-point solver is slow and inexact on limits with no room between."""
 
-from __future__ import annotations
-
 import numpy as np
 from attrs import evolve, frozen
 
 from gridlang.arrays import Bools, Floats, Ints, Sparse, add_at
 from gridlang.backend import Solution
-from gridlang.ir import functions
-from gridlang.ir.problem import TOLERANCE
-from gridlang.ir.program import Program
+from gridlang.ir import TOLERANCE, Program, functions
 
 _NO_ROOM = 1e-11
 

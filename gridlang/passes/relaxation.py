@@ -3,8 +3,7 @@
 import numpy as np
 
 from gridlang.arrays import Bools
-from gridlang.ir.affine import Affine
-from gridlang.ir.problem import FAR
+from gridlang.ir import FAR, Affine
 from gridlang.passes.discrete import Discrete
 from gridlang.passes.envelopes import envelope
 from gridlang.passes.epigraphs import curvature

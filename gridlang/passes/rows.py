@@ -3,7 +3,7 @@
 import numpy as np
 
 from gridlang.arrays import Bools, Floats, add_at
-from gridlang.ir.affine import Affine
+from gridlang.ir import Affine
 from gridlang.passes.cones import add_cones, add_norm_limits, owned_by
 from gridlang.passes.workspace import Rows, Workspace
 

@@ -3,8 +3,7 @@
 import numpy as np
 
 from gridlang.arrays import Floats, Ints, max_at
-from gridlang.ir.affine import Affine
-from gridlang.ir.problem import TOLERANCE, Atom
+from gridlang.ir import TOLERANCE, Affine, Atom
 from gridlang.passes.workspace import Rows, Workspace
 
 SQUARE, ROOT, INVERSE = np.array([2.0]), np.array([0.5]), np.array([-1.0])

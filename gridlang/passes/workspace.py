@@ -16,10 +16,7 @@ from attrs import evolve, frozen
 from gridlang.arrays import Array, Bools, Floats, Ints, join
 from gridlang.backend import Capabilities
 from gridlang.diagnostics import Diagnostic, GridError, Span
-from gridlang.ir.affine import Affine
-from gridlang.ir.builder import NO_PARAMETER, ProblemBuilder
-from gridlang.ir.problem import FAR, Atom, Problem
-from gridlang.ir.provenance import Mention
+from gridlang.ir import FAR, NO_PARAMETER, Affine, Atom, Mention, Problem, ProblemBuilder
 from gridlang.passes.bounds import propagate_bounds
 
 FarBigM: TypeAlias = Literal["keep", "cap", "exclusive"]

@@ -1,12 +1,9 @@
 """A result's numbers in the one shape that the pictures use."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from gridlang.arrays import Floats
-from gridlang.results.records import AXES, Quantity
-from gridlang.results.result import ResultRecord
+from gridlang.results import AXES, Quantity, ResultRecord
 
 
 def cube(quantity: Quantity) -> Floats:

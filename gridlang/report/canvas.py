@@ -1,7 +1,5 @@
 """What all figures share: their look, their labels and their SVG form."""
 
-from __future__ import annotations
-
 import io
 import warnings
 from contextlib import AbstractContextManager

@@ -1,7 +1,5 @@
 """The network as shapes and colour scales, which the page and the figure both draw."""
 
-from __future__ import annotations
-
 from collections import Counter, defaultdict
 
 import numpy as np
@@ -10,8 +8,7 @@ from attrs import frozen
 from gridlang.arrays import Floats
 from gridlang.report.arrays import cube, greatest, least
 from gridlang.report.layout import Layout, lay_out
-from gridlang.results.network import NetworkState, Placed
-from gridlang.results.result import ResultRecord
+from gridlang.results import NetworkState, Placed, ResultRecord
 
 VOLTAGE_COLOURS = ("#b2182b", "#ef8a62", "#f7f3e8", "#67a9cf", "#2166ac")
 LOADING_COLOURS = ("#7d8896", "#7d8896", "#d9a514", "#e8680c", "#b2182b")

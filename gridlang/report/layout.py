@@ -1,7 +1,5 @@
 """Where to draw each bus: a single-line diagram for a feeder, and even line lengths for a meshed network."""
 
-from __future__ import annotations
-
 import numpy as np
 from attrs import frozen
 from scipy.sparse import csgraph, csr_array

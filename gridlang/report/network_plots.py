@@ -1,7 +1,5 @@
 """Figures of the network: the feeder, its voltages and its loading."""
 
-from __future__ import annotations
-
 import numpy as np
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
@@ -15,8 +13,7 @@ from gridlang.report.canvas import BLUE, GREY, RED, Picture, plain
 from gridlang.report.diagram import LOADING_COLOURS, VOLTAGE_COLOURS, draw_up
 from gridlang.report.scene import hardest_case
 from gridlang.report.time_plots import band, stairs, time_axis
-from gridlang.results.records import Quantity
-from gridlang.results.result import ResultRecord
+from gridlang.results import Quantity, ResultRecord
 
 _MOST_LABELLED, _MOST_BARS, _MOST_STEPS = 150, 12, 400
 

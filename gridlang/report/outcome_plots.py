@@ -1,7 +1,5 @@
 """Figures of what a solution achieves: costs, risk, trade-offs and the progress of a search."""
 
-from __future__ import annotations
-
 import itertools
 from collections import Counter
 
@@ -10,8 +8,7 @@ import numpy as np
 from gridlang.report import canvas, risk
 from gridlang.report.arrays import cube, expected, headed
 from gridlang.report.canvas import BLUE, GREY, RED, Picture, plain
-from gridlang.results.result import ResultRecord
-from gridlang.results.summary import figure
+from gridlang.results import ResultRecord, figure
 from gridlang.units import is_money
 
 _MOST_BARS, _MOST_PAIRS = 14, 6

@@ -1,7 +1,5 @@
 """A result as HTML: the whole report, and the short form that a notebook shows."""
 
-from __future__ import annotations
-
 import functools
 from pathlib import Path, PureWindowsPath
 from typing import Any
@@ -15,7 +13,7 @@ from gridlang.files import write_atomically
 from gridlang.report import tables
 from gridlang.report.destination import check_destination
 from gridlang.report.verdict import verdict
-from gridlang.results.result import ResultRecord
+from gridlang.results import ResultRecord
 
 
 @frozen

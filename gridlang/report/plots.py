@@ -1,14 +1,12 @@
 """The kinds of figure, by name."""
 
-from __future__ import annotations
-
 import inspect
 from collections.abc import Callable
 from typing import Any
 
 from gridlang.diagnostics import error, listing, suggest
 from gridlang.report import canvas, network_plots, outcome_plots, time_plots
-from gridlang.results.result import ResultRecord
+from gridlang.results import ResultRecord
 
 _KINDS: dict[str, tuple[Callable[..., canvas.Picture | None], str]] = {
     "feeder": (network_plots.feeder, "a solved network"),

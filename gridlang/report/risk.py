@@ -1,13 +1,11 @@
 """The spread of a result's numbers over its scenarios."""
 
-from __future__ import annotations
-
 import numpy as np
 from attrs import frozen
 
 from gridlang.arrays import Floats, Label
 from gridlang.ir import functions
-from gridlang.results.result import ResultRecord
+from gridlang.results import ResultRecord
 
 _USUAL_LEVEL, _MOST_SPREADS = 0.95, 6
 

@@ -1,7 +1,5 @@
 """The data behind the page's feeder, cut to a size that a browser takes at once."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from typing import Any
 
@@ -10,8 +8,7 @@ import numpy as np
 from gridlang.arrays import Floats
 from gridlang.report.arrays import cube, greatest, least
 from gridlang.report.diagram import LOADING_COLOURS, VOLTAGE_COLOURS, Diagram
-from gridlang.results.records import Quantity
-from gridlang.results.result import ResultRecord
+from gridlang.results import Quantity, ResultRecord
 
 _MOST_NUMBERS, _MOST_SCENARIOS, _FEWEST_CASES = 400_000, 30, 4
 

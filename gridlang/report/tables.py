@@ -1,7 +1,5 @@
 """A result's tables, as plain text in rows of bounded number."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -13,9 +11,7 @@ from gridlang.diagnostics import listing
 from gridlang.report import risk
 from gridlang.report.arrays import cube, expected, greatest, headed, instance_name, least
 from gridlang.report.verdict import percent
-from gridlang.results.records import Quantity, Stage
-from gridlang.results.result import ResultRecord
-from gridlang.results.summary import figure
+from gridlang.results import Quantity, ResultRecord, Stage, figure
 
 _MOST_ROWS = 200
 

@@ -1,7 +1,5 @@
 """Figures over time. However many periods and scenarios there are, each has a bounded number of points."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,8 +12,7 @@ from gridlang.diagnostics import error, suggest
 from gridlang.report import canvas
 from gridlang.report.arrays import cube, expected, greatest, headed, least
 from gridlang.report.canvas import Picture, plain
-from gridlang.results.records import Quantity
-from gridlang.results.result import ResultRecord
+from gridlang.results import Quantity, ResultRecord
 
 MOST_SCHEDULES = 16
 _MOST_STEPS, _MOST_ROWS = 400, 200

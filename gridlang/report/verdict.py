@@ -2,8 +2,7 @@
 
 from attrs import frozen
 
-from gridlang.results.result import ResultRecord
-from gridlang.results.summary import figure
+from gridlang.results import ResultRecord, figure
 
 _MEANINGS = {
     "optimal": "proved within the gap",

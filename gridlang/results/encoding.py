@@ -1,7 +1,5 @@
 """Results as JSON, and back. The records' own annotations are the schema."""
 
-from __future__ import annotations
-
 import collections.abc
 import functools
 import types

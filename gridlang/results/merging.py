@@ -1,7 +1,5 @@
 """One result from those of separate groups of scenarios."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 
 import attrs

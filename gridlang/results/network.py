@@ -1,7 +1,5 @@
 """The electrical state that the AC power flow found, for drawing a result and for writing it back."""
 
-from __future__ import annotations
-
 from attrs import frozen
 
 from gridlang.arrays import Label

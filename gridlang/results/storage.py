@@ -1,7 +1,5 @@
 """Saving a result to a folder, and opening it again."""
 
-from __future__ import annotations
-
 import csv
 import hashlib
 import io

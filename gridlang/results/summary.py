@@ -1,7 +1,5 @@
 """A result in a few lines of plain text."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

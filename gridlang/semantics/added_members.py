@@ -1,7 +1,5 @@
 """Members that the library has gained since the first release. A model that uses such a name keeps its own meaning."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Set
 from typing import Any
 

@@ -1,16 +1,12 @@
 """Arithmetic on values: units are checked, axes are matched, and what is not affine becomes an atom."""
 
-from __future__ import annotations
-
 import numpy as np
 from attrs import evolve, frozen
 
 from gridlang import units
 from gridlang.arrays import Bools, Floats, are_close
 from gridlang.diagnostics import GridError, Span, error
-from gridlang.ir.affine import Affine
-from gridlang.ir.builder import NO_PARAMETER, ProblemBuilder
-from gridlang.ir.provenance import Origin
+from gridlang.ir import NO_PARAMETER, Affine, Origin, ProblemBuilder
 from gridlang.semantics.values import Frame, Value, common_frame
 from gridlang.units import PLAIN, Dimension
 

@@ -1,7 +1,5 @@
 """Which assignment gives each instance its parameter: its declaration, a `set`, or a device that stands on it."""
 
-from __future__ import annotations
-
 import numpy as np
 from attrs import evolve
 

@@ -1,7 +1,5 @@
 """Warnings for a number with no unit where an angle or a percentage belongs. It means radians, or a share of 1."""
 
-from __future__ import annotations
-
 import math
 
 from gridlang.diagnostics import Span

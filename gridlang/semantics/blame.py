@@ -1,7 +1,5 @@
 """From an error inside the library to the user's value that caused it."""
 
-from __future__ import annotations
-
 import contextlib
 import re
 from collections.abc import Callable, Iterable, Iterator

@@ -1,7 +1,5 @@
 """The functions that cannot be written in the language."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Calls: binding arguments, and running a function that is written in the language."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 from attrs import evolve

@@ -1,7 +1,5 @@
 """`check` statements: conditions on parameters that refuse nonsense before any solve."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from gridlang.diagnostics import Diagnostic, GridError

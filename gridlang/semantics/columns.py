@@ -1,7 +1,5 @@
 """A table's column as values of a parameter."""
 
-from __future__ import annotations
-
 import difflib
 import re
 from collections.abc import Sequence

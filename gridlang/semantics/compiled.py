@@ -1,16 +1,12 @@
 """A checked model: the IR, and the user's names for its parts."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 
 from attrs import define, field, frozen
 
 from gridlang.arrays import Floats, Ints, Label
 from gridlang.diagnostics import Diagnostic, Span
-from gridlang.ir.affine import Affine
-from gridlang.ir.builder import ProblemBuilder
-from gridlang.ir.problem import Problem
+from gridlang.ir import Affine, Problem, ProblemBuilder
 from gridlang.semantics.constraints import Limit, Stated
 from gridlang.semantics.values import Frame, Value
 from gridlang.units import Dimension

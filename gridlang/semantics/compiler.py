@@ -1,15 +1,12 @@
 """Evaluate every statement of a model, gathering all errors, and return its IR."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 from attrs import evolve
 
 from gridlang.arrays import Ints
 from gridlang.diagnostics import GridError, error
-from gridlang.ir.affine import Affine
-from gridlang.ir.provenance import Origin
+from gridlang.ir import Affine, Origin
 from gridlang.semantics import expressions
 from gridlang.semantics.added_members import aside
 from gridlang.semantics.checks import check

@@ -1,7 +1,5 @@
 """`constraint` and `relax` statements, as rows of the IR."""
 
-from __future__ import annotations
-
 import itertools
 
 import numpy as np
@@ -9,8 +7,7 @@ from attrs import frozen
 
 from gridlang.arrays import Ints
 from gridlang.diagnostics import error
-from gridlang.ir.affine import Affine
-from gridlang.ir.problem import TOLERANCE, Constraint
+from gridlang.ir import TOLERANCE, Affine, Constraint
 from gridlang.semantics import bare_numbers, expressions
 from gridlang.semantics.algebra import Algebra, defined_mask
 from gridlang.semantics.scope import Scope

@@ -1,7 +1,5 @@
 """`upper` and `lower`: the range of a value over the days that each typical day stands for."""
 
-from __future__ import annotations
-
 import numpy as np
 from attrs import evolve
 

@@ -1,7 +1,5 @@
 """Top-level `param`, `series`, `let`, `objective` and `var`, and the values that a caller puts in their place."""
 
-from __future__ import annotations
-
 import numbers
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Device types: a declaration, its parent's, and what formulations and `extend` add to them."""
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Iterator
 from typing import TypeAlias

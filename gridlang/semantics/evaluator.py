@@ -1,7 +1,5 @@
 """The meaning of each kind of expression."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Callable
 

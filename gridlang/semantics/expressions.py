@@ -1,7 +1,5 @@
 """An expression as the kind of value that its place needs."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

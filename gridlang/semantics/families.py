@@ -1,7 +1,5 @@
 """From declarations to families: labels, ports, and the values given with them."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Labels in the text, and the instances that they select."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What a column's heading says that its numbers measure, held against what the model says."""
 
-from __future__ import annotations
-
 import math
 import re
 

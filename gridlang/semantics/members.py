@@ -1,7 +1,5 @@
 """The members of families, each evaluated once for all its instances and only when it is needed."""
 
-from __future__ import annotations
-
 import numpy as np
 from attrs import evolve
 

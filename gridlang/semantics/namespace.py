@@ -1,7 +1,5 @@
 """The top-level statements of a model, sorted by kind, and the lookup of devices and formulations."""
 
-from __future__ import annotations
-
 import functools
 import re
 from collections.abc import Callable

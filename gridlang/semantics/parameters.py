@@ -1,7 +1,5 @@
 """A parameter's value: its default, overridden by each assignment in turn, and checked against its type."""
 
-from __future__ import annotations
-
 import numpy as np
 from attrs import evolve
 

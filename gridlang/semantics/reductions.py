@@ -1,13 +1,11 @@
 """Functions that remove an axis, or move along time."""
 
-from __future__ import annotations
-
 import numpy as np
 from attrs import evolve
 
 from gridlang.arrays import Floats
 from gridlang.diagnostics import error, suggest
-from gridlang.ir.builder import NO_PARAMETER
+from gridlang.ir import NO_PARAMETER
 from gridlang.semantics.algebra import Algebra
 from gridlang.semantics.calls import bind
 from gridlang.semantics.expressions import as_value, evaluate, number, plain_number

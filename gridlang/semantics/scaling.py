@@ -4,14 +4,10 @@ A range can make a size smaller but never larger, since a generous one only mean
 leave a size open it is guessed low: a solution shows a size that is too small, and hides one that is too large.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from gridlang.arrays import Bools, Floats, Ints, add_at, join
-from gridlang.ir.affine import Affine
-from gridlang.ir.builder import ProblemBuilder
-from gridlang.ir.problem import scale_atoms
+from gridlang.ir import Affine, ProblemBuilder, scale_atoms
 from gridlang.semantics.values import Value
 from gridlang.units import POWER, Dimension
 

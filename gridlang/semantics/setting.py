@@ -9,7 +9,7 @@ from attrs import evolve, field, frozen
 
 from gridlang.arrays import Floats, Ints, Label
 from gridlang.diagnostics import Span, error, listing
-from gridlang.ir.affine import Affine
+from gridlang.ir import Affine
 from gridlang.semantics.values import Value
 from gridlang.units import parse_unit
 

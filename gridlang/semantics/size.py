@@ -1,7 +1,5 @@
 """Refuse a model that is too large, before its arrays are made."""
 
-from __future__ import annotations
-
 import contextlib
 
 from gridlang.diagnostics import GridError, Span, error

@@ -1,7 +1,5 @@
 """The functions that bring in a file's table or one of its columns."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Callable, Mapping, Sequence

@@ -9,8 +9,7 @@ from attrs import evolve, frozen
 
 from gridlang.arrays import Array, Floats, Ints, Label
 from gridlang.diagnostics import Span, error, listing
-from gridlang.ir.affine import Affine
-from gridlang.ir.provenance import Axes
+from gridlang.ir import Affine, Axes
 from gridlang.units import PLAIN, Dimension, Unit, default_unit
 
 

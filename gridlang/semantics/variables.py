@@ -1,15 +1,12 @@
 """Decisions: `var` and `choose`."""
 
-from __future__ import annotations
-
 import numpy as np
 from attrs import evolve
 
 from gridlang import units
 from gridlang.arrays import Floats, are_close
 from gridlang.diagnostics import error, suggest
-from gridlang.ir.affine import Affine
-from gridlang.ir.problem import TOLERANCE
+from gridlang.ir import TOLERANCE, Affine
 from gridlang.semantics import bare_numbers, expressions
 from gridlang.semantics.constraints import Limit, add_rows
 from gridlang.semantics.scope import Scope

@@ -1,15 +1,13 @@
 """What one step of a study came to, still in the terms of its IR."""
 
-from __future__ import annotations
-
 from attrs import frozen
 
 from gridlang.arrays import Label
 from gridlang.methods.multiobjective.goals import Goal
 from gridlang.methods.multiobjective.picking import Front
-from gridlang.methods.runtime.outcome import Outcome
-from gridlang.results.records import Conflict
-from gridlang.semantics.setting import ScenarioSet
+from gridlang.methods.runtime import Outcome
+from gridlang.results import Conflict
+from gridlang.semantics import ScenarioSet
 from gridlang.studies.preparation import Prepared
 
 

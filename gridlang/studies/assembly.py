@@ -1,7 +1,5 @@
 """From the answers of a study's steps to its result."""
 
-from __future__ import annotations
-
 import contextlib
 import hashlib
 import time
@@ -13,11 +11,9 @@ import numpy as np
 from attrs import evolve
 
 from gridlang.diagnostics import listing
-from gridlang.methods.runtime.run import Run
-from gridlang.results.records import Pareto, ParetoPoint, Provenance, Quantity, Stage
-from gridlang.results.result import ResultRecord
-from gridlang.semantics.sources import Sources
-from gridlang.semantics.values import Frame
+from gridlang.methods.runtime import Run
+from gridlang.results import Pareto, ParetoPoint, Provenance, Quantity, ResultRecord, Stage
+from gridlang.semantics import Frame, Sources
 from gridlang.studies import quantities
 from gridlang.studies.answer import Answer
 from gridlang.studies.network_state import network_state
@@ -90,19 +86,15 @@ def _with_details(result: ResultRecord, answer: Answer) -> ResultRecord:
     levels = (
         float(atom.parameter[-1]) for atom in compiled.problem.atoms if atom.function in ("cvar", "quantile")
     )
+
+    def is_decision(name: str) -> bool:
+        is_state = name.partition(".")[0] in electrical and not name.endswith(".closed")
+        return name in compiled.decisions and (compiled.decisions[name] or not is_state)
+
     return evolve(
         result,
         plan=prepared.plan,
-        decisions=tuple(
-            name
-            for name in compiled.values
-            if name in compiled.decisions
-            and (
-                compiled.decisions[name]
-                or name.endswith(".closed")
-                or name.partition(".")[0] not in electrical
-            )
-        ),
+        decisions=tuple(name for name in compiled.values if is_decision(name)),
         probabilities=quantities.laid_out(probabilities, Frame(scenarios), "") if scenarios else None,
         risk_levels=tuple(sorted(set(levels))),
         outcomes=_padded(quantities.quantities(compiled.outcomes, outcome.point), answer),
@@ -136,11 +128,8 @@ def _stage(answer: Answer, gap: float) -> Stage:
     if has_goal:
         known = stage.bound is not None and outcome.valid
         stage = evolve(stage, objective=goal.shown(outcome.cost), gap=outcome.gap if known else None)
-    failing = [
-        label
-        for label, row in zip(compiled.operating_points.scenarios or (), replay.failed, strict=False)
-        if row.any()
-    ]
+    labels = compiled.operating_points.scenarios or ()
+    failing = [label for label, row in zip(labels, replay.failed, strict=False) if row.any()]
     goals = [each for level in prepared.levels for each in level.goals if each.name]
     names = [each.name for each in goals]
     owners = [level.name for level in prepared.levels for each in level.goals if each.name]
@@ -176,13 +165,8 @@ def _pareto(answer: Answer, gap: float) -> Pareto | None:
         )
         for point, costs, score in zip(front.points, front.costs.tolist(), front.scores.tolist(), strict=True)
     )
-    return Pareto(
-        {goal.name: goal.unit for goal in goals},
-        points,
-        front.picked,
-        front.picked_by,
-        tuple(front.weights.tolist()),
-    )
+    units = {goal.name: goal.unit for goal in goals}
+    return Pareto(units, points, front.picked, front.picked_by, tuple(front.weights.tolist()))
 
 
 def inexact_notes(count: int, points: int, repaired: bool) -> list[str]:

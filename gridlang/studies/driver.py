@@ -1,7 +1,5 @@
 """The path of a solve: compile each step, solve it, check it, and pass its decisions on."""
 
-from __future__ import annotations
-
 import contextlib
 import functools
 import itertools
@@ -17,16 +15,11 @@ from gridlang.methods.multilevel.bilevel import Level
 from gridlang.methods.multilevel.hierarchy import solve_levels
 from gridlang.methods.multiobjective.picking import pick
 from gridlang.methods.multiobjective.tradeoffs import TradeOffs
-from gridlang.methods.runtime.backends import named_backend_has
-from gridlang.methods.runtime.deadline import Flag
-from gridlang.methods.runtime.outcome import Outcome
-from gridlang.methods.runtime.run import Run
-from gridlang.results.result import ResultRecord
+from gridlang.methods.runtime import Flag, Outcome, Run, named_backend_has
+from gridlang.results import ResultRecord
+from gridlang.semantics import Compiled, Decided, ScenarioSet, Sources
 from gridlang.semantics.blame import blamed
-from gridlang.semantics.compiled import Compiled
 from gridlang.semantics.namespace import DEFAULT_FORMULATION
-from gridlang.semantics.setting import Decided, ScenarioSet
-from gridlang.semantics.sources import Sources
 from gridlang.studies.answer import Answer
 from gridlang.studies.assembly import step_result, study_result
 from gridlang.studies.failures import explained, without_failed_scenarios

@@ -8,12 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from attrs import evolve
 
-from gridlang.methods.runtime.backends import named_backend_has
-from gridlang.methods.runtime.outcome import Outcome
-from gridlang.methods.runtime.run import Run, SolveLog
-from gridlang.semantics.compiled import Compiled
-from gridlang.semantics.setting import ScenarioSet
-from gridlang.semantics.sources import Sources
+from gridlang.methods.runtime import Outcome, Run, SolveLog, named_backend_has
+from gridlang.semantics import Compiled, ScenarioSet, Sources
 from gridlang.studies.answer import Answer
 from gridlang.verification.check import Checker
 

@@ -16,16 +16,12 @@ from attrs import evolve
 
 from gridlang.arrays import Ints
 from gridlang.methods import policy
-from gridlang.methods.blocks.scenarios import keeps_to, ties_scenarios
-from gridlang.methods.runtime.deadline import Flag
-from gridlang.methods.runtime.executor import Executor, released
-from gridlang.methods.runtime.outcome import Outcome
-from gridlang.methods.runtime.progress import Reporter
-from gridlang.methods.runtime.run import Run, WarmStartCache
-from gridlang.passes.workspace import NotConvexError
+from gridlang.methods.blocks import keeps_to, ties_scenarios
+from gridlang.methods.runtime import Executor, Flag, Outcome, Reporter, Run, WarmStartCache, released
+from gridlang.passes import NotConvexError
+from gridlang.results import ResultRecord
 from gridlang.results.merging import merged
-from gridlang.results.result import ResultRecord
-from gridlang.semantics.setting import ScenarioSet
+from gridlang.semantics import ScenarioSet
 from gridlang.studies.answer import Answer
 from gridlang.studies.assembly import inexact_notes
 from gridlang.studies.preparation import Prepared

@@ -1,7 +1,5 @@
 """A model's first problem, in forms that other programs can take further."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
@@ -12,9 +10,9 @@ from gridlang.export.mps import mps_text
 from gridlang.export.names import name_program
 from gridlang.export.text import problem_text
 from gridlang.export.unscaling import unscaled
-from gridlang.ir.program import Program
+from gridlang.ir import Program
 from gridlang.methods.multiobjective.goals import weighted_goal
-from gridlang.passes.lowering import CONIC, lower
+from gridlang.passes import CONIC, lower
 from gridlang.studies.preparation import Study
 from gridlang.studies.request import as_input_errors
 

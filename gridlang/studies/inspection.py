@@ -1,14 +1,10 @@
 """What a model asks of a solver, told without solving."""
 
-from __future__ import annotations
-
 from attrs import evolve, frozen
 
 from gridlang.diagnostics import GridError
-from gridlang.ir.program import class_name
-from gridlang.passes.assembly import program_columns
-from gridlang.passes.lowering import CONIC, NONLINEAR, rewrite
-from gridlang.passes.workspace import NotConvexError
+from gridlang.ir import class_name
+from gridlang.passes import CONIC, NONLINEAR, NotConvexError, program_columns, rewrite
 from gridlang.semantics.blame import blamed
 from gridlang.studies.preparation import Prepared, Study
 

@@ -1,15 +1,11 @@
 """The power flow's view of a solution, as part of a result."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from gridlang.arrays import Array, Floats, Label
 from gridlang.powerflow.flow import Flow, Grid
-from gridlang.results.network import NetworkState, Placed
-from gridlang.results.records import Quantity
-from gridlang.semantics.compiled import CompiledFamily
-from gridlang.semantics.values import Frame
+from gridlang.results import NetworkState, Placed, Quantity
+from gridlang.semantics import CompiledFamily, Frame
 from gridlang.studies.quantities import laid_out
 from gridlang.verification.network import Network, currents
 

@@ -1,19 +1,14 @@
 """A plain AC power flow of a model: no optimisation, and every decision at its start."""
 
-from __future__ import annotations
-
 import numpy as np
 from attrs import evolve
 
 from gridlang.arrays import Floats
 from gridlang.diagnostics import Diagnostic, Span, error
 from gridlang.powerflow.flow import Flow, Grid, run_power_flow
-from gridlang.results.records import Quantity
-from gridlang.results.result import FlowRecord
+from gridlang.results import FlowRecord, Quantity
+from gridlang.semantics import Decided, Instantiation, Setting, Sources
 from gridlang.semantics.compiler import compile_model
-from gridlang.semantics.instantiation import Instantiation
-from gridlang.semantics.setting import Decided, Setting
-from gridlang.semantics.sources import Sources
 from gridlang.studies.network_state import by_point
 from gridlang.verification.network import Network, currents
 from gridlang.verification.topology import network_errors

@@ -9,17 +9,13 @@ from attrs import evolve, frozen
 
 from gridlang.arrays import Ints, join
 from gridlang.diagnostics import Diagnostic, GridError, error
-from gridlang.ir.affine import Affine
-from gridlang.ir.problem import Problem
+from gridlang.ir import Affine, Problem
 from gridlang.methods.multilevel.bilevel import Level
 from gridlang.methods.multiobjective.goals import Goal
-from gridlang.semantics.compiled import Compiled, Objective
+from gridlang.semantics import Compiled, Context, Instantiation, Objective, Sources
 from gridlang.semantics.compiler import compile_model
-from gridlang.semantics.instantiation import Instantiation
-from gridlang.semantics.scope import Context
 from gridlang.semantics.setting import Decided, ScenarioSet, Setting
 from gridlang.semantics.size import check_size
-from gridlang.semantics.sources import Sources
 from gridlang.studies.stages import Step, check_conditions, check_decided, decided_names, plan_steps
 from gridlang.studies.strategy import Strategy, read_strategy
 from gridlang.verification.network import Network
@@ -122,7 +118,8 @@ class Study:
     def prepare(
         self, step: Step, scenarios: ScenarioSet | None, fixed: Mapping[str, Decided], *, network: bool = True
     ) -> Prepared:
-        is_kept = not fixed and scenarios in (None, *self._sets.values(), *self._pairs.values())
+        is_own = scenarios in (None, *self._sets.values(), *self._pairs.values())
+        is_kept = is_own and not fixed and not self._outline.errors.failed
         prepared = (is_kept and self._compiled.get((step, scenarios))) or self._compile(
             step, scenarios, fixed
         )

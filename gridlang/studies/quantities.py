@@ -1,7 +1,5 @@
 """Values of the compiler, at a point, as a result's quantities."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import numpy as np
@@ -10,10 +8,9 @@ from attrs import evolve
 from gridlang import units
 from gridlang.arrays import Array, Floats, Label, add_at
 from gridlang.methods.multiobjective.goals import Goal
-from gridlang.methods.runtime.outcome import Outcome
-from gridlang.results.records import Quantity, Residual
-from gridlang.semantics.compiled import Compiled
-from gridlang.semantics.values import Frame, Value
+from gridlang.methods.runtime import Outcome
+from gridlang.results import Quantity, Residual
+from gridlang.semantics import Compiled, Frame, Value
 
 
 def laid_out(numbers: Array, frame: Frame, unit: str, labels: tuple[Label, ...] | None = None) -> Quantity:

@@ -1,7 +1,5 @@
 """A caller's options for a solve, checked and put to work."""
 
-from __future__ import annotations
-
 import contextlib
 import math
 import numbers
@@ -16,15 +14,11 @@ from attrs import evolve
 from gridlang.arrays import Label
 from gridlang.backend import BackendError
 from gridlang.diagnostics import Source, Span, error, listing
+from gridlang.methods.runtime import DECOMPOSITIONS, Deadline, Executor, Run, SolveOptions, available_cores
 from gridlang.methods.runtime.backends import backend_named, named_backend_has
-from gridlang.methods.runtime.deadline import Deadline
-from gridlang.methods.runtime.executor import Executor, available_cores
-from gridlang.methods.runtime.options import DECOMPOSITIONS, SolveOptions
-from gridlang.methods.runtime.run import Run
-from gridlang.results.result import ResultRecord
-from gridlang.semantics.setting import Decided, ScenarioSet
+from gridlang.results import ResultRecord
+from gridlang.semantics import Decided, ScenarioSet, Sources
 from gridlang.semantics.size import out_of_memory
-from gridlang.semantics.sources import Sources
 from gridlang.studies.driver import plan_of
 from gridlang.studies.preparation import Study
 from gridlang.syntax import tree as t

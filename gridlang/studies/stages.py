@@ -1,14 +1,11 @@
 """From a model's `stage` statements to the solves that they call for."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 
 from attrs import evolve, frozen
 
 from gridlang.diagnostics import Span, error, listing, suggest
-from gridlang.semantics import expressions
-from gridlang.semantics.scope import Context, Scope
+from gridlang.semantics import Context, Scope, expressions
 from gridlang.syntax import tree as t
 
 _IN_STAGE = (

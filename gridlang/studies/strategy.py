@@ -1,7 +1,5 @@
 """The `solve` and `pick` statements of a stage, checked and evaluated."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,11 +9,8 @@ from gridlang.arrays import Floats
 from gridlang.diagnostics import error, listing, suggest
 from gridlang.metaheuristics.ranking import ahp_weights
 from gridlang.methods.multiobjective.goals import Method
-from gridlang.semantics import expressions
+from gridlang.semantics import Context, Objective, Scope, Value, expressions
 from gridlang.semantics.calls import bind
-from gridlang.semantics.compiled import Objective
-from gridlang.semantics.scope import Context, Scope
-from gridlang.semantics.values import Value
 from gridlang.studies.stages import Part
 from gridlang.syntax import tree as t
 

@@ -1,7 +1,5 @@
 """`correlation(...) = ...` fields, met by re-ordering the samples within each period."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
@@ -9,8 +7,7 @@ import numpy as np
 
 from gridlang.arrays import Floats
 from gridlang.diagnostics import Span, error
-from gridlang.semantics import expressions
-from gridlang.semantics.scope import Context, Scope
+from gridlang.semantics import Context, Scope, expressions
 from gridlang.syntax import tree as t
 from gridlang.uncertainty.draws import Draw
 from gridlang.uncertainty.outcomes import errors_at

@@ -1,7 +1,5 @@
 """Scenarios that a Python caller gives as arrays or strings."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,8 +8,7 @@ from attrs import evolve
 
 from gridlang.arrays import Label
 from gridlang.diagnostics import Source, Span, error
-from gridlang.semantics import expressions
-from gridlang.semantics.scope import Context
+from gridlang.semantics import Context, expressions
 from gridlang.semantics.tables import measured_data
 from gridlang.syntax import tree as t
 from gridlang.syntax.parser import parse_expression

@@ -1,7 +1,5 @@
 """`typical_days`: a long history, cut into the model's days and clustered."""
 
-from __future__ import annotations
-
 import numpy as np
 from attrs import evolve
 
@@ -9,9 +7,7 @@ from gridlang.arrays import Floats, Ints, Label
 from gridlang.diagnostics import Span, error
 from gridlang.sampling import clustering
 from gridlang.sampling.markov import simulate_years
-from gridlang.semantics import expressions
-from gridlang.semantics.scope import Scope
-from gridlang.semantics.values import Value
+from gridlang.semantics import Scope, Value, expressions
 from gridlang.syntax import tree as t
 from gridlang.uncertainty.histories import long_column, sources_of
 from gridlang.uncertainty.listed import assigned

@@ -1,7 +1,5 @@
 """A field such as `pv.profile ~ normal(sd = 10 %)`: a distribution, kept within its target's limits."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import numpy as np
@@ -18,12 +16,10 @@ from gridlang.sampling.distributions import (
     Uniform,
     Weibull,
 )
-from gridlang.semantics import expressions
+from gridlang.semantics import Context, Value, expressions
 from gridlang.semantics.calls import bind
 from gridlang.semantics.definitions import in_stated_unit
 from gridlang.semantics.parameters import PLAIN_TYPES
-from gridlang.semantics.scope import Context
-from gridlang.semantics.values import Value
 from gridlang.syntax import tree as t
 from gridlang.uncertainty.histories import long_column
 from gridlang.uncertainty.limits import limits_of

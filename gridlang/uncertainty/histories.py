@@ -1,11 +1,6 @@
 """Columns that are longer than the model's horizon, and arithmetic on them."""
 
-from __future__ import annotations
-
-from gridlang.semantics import expressions
-from gridlang.semantics.instantiation import Instantiation
-from gridlang.semantics.scope import Context, Scope
-from gridlang.semantics.values import Data
+from gridlang.semantics import Context, Data, Instantiation, Scope, expressions
 from gridlang.syntax import tree as t
 from gridlang.uncertainty.targets import Target
 

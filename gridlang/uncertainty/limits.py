@@ -1,16 +1,12 @@
 """The physical limits of a parameter, read from the `check` statements that bound it."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Iterator
 
 import numpy as np
 
 from gridlang.arrays import Floats
-from gridlang.semantics import expressions
-from gridlang.semantics.scope import Family, Scope
-from gridlang.semantics.values import Frame, Value, common_frame
+from gridlang.semantics import Family, Frame, Scope, Value, common_frame, expressions
 from gridlang.syntax import tree as t
 from gridlang.uncertainty.targets import Target
 

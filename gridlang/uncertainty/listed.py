@@ -1,7 +1,5 @@
 """Scenarios that are spelled out: in a list, or as the rows of a table."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,10 +8,9 @@ from attrs import evolve
 from gridlang.arrays import Floats, Ints, Label
 from gridlang.diagnostics import Span, error, suggest
 from gridlang.readers.table import Column, Table
-from gridlang.semantics import expressions
+from gridlang.semantics import Context, Scope, expressions
 from gridlang.semantics.columns import cell_expression
 from gridlang.semantics.families import cell_labels
-from gridlang.semantics.scope import Context, Scope
 from gridlang.semantics.tables import measured_data
 from gridlang.syntax import tree as t
 from gridlang.syntax.parser import parse_expression

@@ -11,8 +11,7 @@ from attrs import evolve, frozen
 from gridlang.arrays import Floats, Ints, Label
 from gridlang.diagnostics import Span, error
 from gridlang.sampling.reduction import extremes, reduce_backward
-from gridlang.semantics.setting import Override, ScenarioSet
-from gridlang.semantics.values import Frame, Value
+from gridlang.semantics import Frame, Override, ScenarioSet, Value
 from gridlang.uncertainty.targets import Target
 
 MOST_SCENARIOS = 100_000

@@ -1,16 +1,13 @@
 """A call that makes a scenario set, with what it needs from its statement and its run."""
 
-from __future__ import annotations
-
 import zlib
 from collections.abc import Sequence
 
 import numpy as np
 from attrs import frozen
 
-from gridlang.semantics import expressions
+from gridlang.semantics import Scope, expressions
 from gridlang.semantics.calls import bind
-from gridlang.semantics.scope import Scope
 from gridlang.syntax import tree as t
 
 

@@ -1,7 +1,5 @@
 """Sets made from distributions: by sampling, or by Wasserstein-optimal points."""
 
-from __future__ import annotations
-
 import functools
 from typing import cast
 

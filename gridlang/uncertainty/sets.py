@@ -1,20 +1,14 @@
 """The scenario set that a name stands for."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from gridlang.arrays import Label
 from gridlang.diagnostics import Diagnostic, error, listing, suggest
 from gridlang.readers.table import Table
-from gridlang.semantics import expressions
+from gridlang.semantics import Context, Instantiation, ScenarioSet, Scope, Setting, Sources, expressions
 from gridlang.semantics.calls import bind
 from gridlang.semantics.families import inline_table
-from gridlang.semantics.instantiation import Instantiation
-from gridlang.semantics.scope import Context, Scope
-from gridlang.semantics.setting import ScenarioSet, Setting
-from gridlang.semantics.sources import Sources
 from gridlang.syntax import tree as t
 from gridlang.uncertainty import days, listed, sampled
 from gridlang.uncertainty.data import from_data

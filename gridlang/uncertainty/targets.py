@@ -1,16 +1,13 @@
 """What a scenario can change: a param, a series, or a parameter of some instances."""
 
-from __future__ import annotations
-
 import numpy as np
 from attrs import evolve, frozen
 
 from gridlang.arrays import Floats, Ints
 from gridlang.diagnostics import error, suggest
-from gridlang.semantics import bare_numbers, expressions
+from gridlang.semantics import Context, Scope, Selection, bare_numbers, expressions
 from gridlang.semantics.definitions import in_stated_unit
 from gridlang.semantics.parameters import conform, in_unit
-from gridlang.semantics.scope import Context, Scope, Selection
 from gridlang.semantics.values import Data, Frame, Value, common_frame
 from gridlang.syntax import tree as t
 

@@ -1,15 +1,13 @@
 """The AC check: does the real network do what the solution says, and within its limits?"""
 
-from __future__ import annotations
-
 import numpy as np
 from attrs import evolve, frozen
 
 from gridlang.arrays import Bools, Floats
-from gridlang.ir.problem import Problem
+from gridlang.ir import Problem
 from gridlang.powerflow.flow import Flow, Grid, run_power_flow
-from gridlang.results.records import AcCheck
-from gridlang.semantics.compiled import Compiled
+from gridlang.results import AcCheck
+from gridlang.semantics import Compiled
 from gridlang.verification.findings import TOLERANCE, Findings
 from gridlang.verification.limits import check_limits
 from gridlang.verification.network import Network

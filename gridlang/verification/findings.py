@@ -1,14 +1,12 @@
 """The violations that a check finds."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np
 
 from gridlang.arrays import Array, Floats, Ints
-from gridlang.results.records import Violation
-from gridlang.semantics.compiled import Compiled
+from gridlang.results import Violation
+from gridlang.semantics import Compiled
 
 TOLERANCE = 1e-4
 _MOST_LISTED = 20

@@ -1,7 +1,5 @@
 """The network's own limits, held against the power flow and not against a formulation's form of them."""
 
-from __future__ import annotations
-
 import functools
 
 import numpy as np

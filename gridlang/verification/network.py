@@ -1,13 +1,10 @@
 """A compiled model as the power flow sees it. Only here are the library's basic devices known by name."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from gridlang.arrays import Array, Bools, Floats, Ints, join
 from gridlang.powerflow.flow import Flow, Grid
-from gridlang.semantics.compiled import Compiled, CompiledFamily
-from gridlang.semantics.values import Value
+from gridlang.semantics import Compiled, CompiledFamily, Value
 
 
 class Network:

@@ -4,10 +4,9 @@ import numpy as np
 from attrs import evolve
 
 from gridlang.arrays import Array, Bools, Floats, Ints
-from gridlang.ir import functions
-from gridlang.ir.problem import Problem
+from gridlang.ir import Problem, functions
 from gridlang.powerflow.flow import Flow, Grid, run_power_flow
-from gridlang.semantics.compiled import CompiledFamily
+from gridlang.semantics import CompiledFamily
 from gridlang.verification.findings import TOLERANCE
 from gridlang.verification.network import Network, currents
 

@@ -4,15 +4,14 @@ import numpy as np
 
 from gridlang.arrays import Bools, Floats
 from gridlang.backend import Solution
-from gridlang.ir.program import Program
+from gridlang.ir import Program
 from gridlang.methods import policy
 from gridlang.methods.blocks.layout import Blocks
 from gridlang.methods.blocks.partition import partition
 from gridlang.methods.blocks.screening import screened
 from gridlang.methods.blocks.solvers import in_batches
-from gridlang.methods.runtime.backends import solve_whole
-from gridlang.methods.runtime.run import Run
-from gridlang.passes.presolve import presolve
+from gridlang.methods.runtime import Run, solve_whole
+from gridlang.passes import presolve
 
 
 def solve_continuous(program: Program, run: Run) -> Solution:

@@ -1,7 +1,5 @@
 """Splitting a program into its blocks, those of like pattern together, and joining their solutions."""
 
-from __future__ import annotations
-
 import hashlib
 from collections.abc import Callable, Iterator
 from typing import TypeAlias
@@ -11,8 +9,7 @@ from attrs import define, evolve, frozen
 
 from gridlang.arrays import Array, Bools, Floats, Ints, Sparse
 from gridlang.backend import Solution, Status
-from gridlang.ir.batch import Batch
-from gridlang.ir.program import Cones, Program
+from gridlang.ir import Batch, Cones, Program
 from gridlang.methods.blocks.partition import Partition
 
 _WORST_FIRST: tuple[Status, ...] = ("infeasible", "error", "stopped", "unbounded", "feasible", "optimal")

@@ -6,7 +6,7 @@ import numpy as np
 from attrs import frozen
 
 from gridlang.arrays import Bools, Floats, Ints, sparse
-from gridlang.ir.program import Program, SmoothTerm
+from gridlang.ir import Program, SmoothTerm
 
 
 @frozen(eq=False)

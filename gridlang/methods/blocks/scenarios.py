@@ -3,8 +3,7 @@
 import numpy as np
 
 from gridlang.arrays import Bools, Ints
-from gridlang.ir.affine import Affine
-from gridlang.ir.problem import Problem
+from gridlang.ir import Affine, Problem
 
 
 def keeps_to(affine: Affine, own: Ints, scenario: Ints, fixed: Bools | None = None) -> Bools:

@@ -3,8 +3,6 @@
 An answer that keeps within the bounds left out is optimal with them too. Other blocks are solved again in full.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -12,7 +10,7 @@ from attrs import evolve
 
 from gridlang.arrays import Bools, Ints
 from gridlang.backend import Solution
-from gridlang.ir.program import Program
+from gridlang.ir import Program
 from gridlang.methods.blocks.layout import BlockSolver, Requests
 
 _FEWEST_BLOCKS, _PILOTS = 64, 12

@@ -8,13 +8,9 @@ from attrs import evolve
 
 from gridlang.arrays import Floats, Ints
 from gridlang.backend import Options, Solution
-from gridlang.ir.batch import Batch
-from gridlang.ir.program import Program
+from gridlang.ir import Batch, Program
 from gridlang.methods.blocks.layout import BlockSolver, Group, Requests
-from gridlang.methods.runtime.backends import backend_named, backend_options, free_backend
-from gridlang.methods.runtime.executor import Executor
-from gridlang.methods.runtime.run import Run
-from gridlang.methods.runtime.tasks import map_tasks
+from gridlang.methods.runtime import Executor, Run, backend_named, backend_options, free_backend, map_tasks
 
 _COLUMNS_A_TASK = 20_000
 

@@ -1,7 +1,5 @@
 """Benders decomposition: a master over the integers and shared columns, and cuts from the blocks."""
 
-from __future__ import annotations
-
 import contextlib
 
 import numpy as np
@@ -10,16 +8,14 @@ from attrs import evolve
 from gridlang.arrays import Bools, Floats
 from gridlang.backend import Solution
 from gridlang.gap import relative_gap
-from gridlang.ir.program import Program
-from gridlang.ir.provenance import Provenance
-from gridlang.methods.blocks.continuous import solve_continuous, solve_fixed
+from gridlang.ir import Program, Provenance
+from gridlang.methods.blocks import solve_continuous, solve_fixed
 from gridlang.methods.convex.benders_partition import BendersPartition, benders_partition, operating_points
 from gridlang.methods.convex.best_solution import BestSolution
 from gridlang.methods.convex.cuts import Ended, Subproblems
 from gridlang.methods.convex.master import master_frame, solve_around_master
-from gridlang.methods.runtime.backends import solve_whole
-from gridlang.methods.runtime.run import Run
-from gridlang.passes.presolve import presolve
+from gridlang.methods.runtime import Run, solve_whole
+from gridlang.passes import presolve
 
 _SOLVED_DIRECTLY = 40_000
 """Up to this many columns, one solve of the continuous relaxation is quicker than finding it by cuts."""

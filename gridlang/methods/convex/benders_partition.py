@@ -1,14 +1,11 @@
 """Splitting a coupled program into a master and blocks, by the period and scenario of each column."""
 
-from __future__ import annotations
-
 import numpy as np
 from attrs import frozen
 
 from gridlang.arrays import Bools, Floats, Ints, Sparse, add_at, max_at, sparse
-from gridlang.ir.program import Program
-from gridlang.ir.provenance import Provenance
-from gridlang.methods.blocks.partition import Partition, incidence, partition
+from gridlang.ir import Program, Provenance
+from gridlang.methods.blocks import Partition, incidence, partition
 
 _TRIVIAL_BLOCK = 3
 

@@ -1,7 +1,5 @@
 """The best solution and the best bound of one convex program. No check has yet said that it is true."""
 
-from __future__ import annotations
-
 import math
 
 from attrs import evolve
@@ -9,8 +7,8 @@ from attrs import evolve
 from gridlang.arrays import Floats
 from gridlang.backend import Solution, Status
 from gridlang.gap import relative_gap
-from gridlang.ir.program import Program
-from gridlang.methods.runtime.run import Run
+from gridlang.ir import Program
+from gridlang.methods.runtime import Run
 
 
 class BestSolution:

@@ -5,18 +5,14 @@ always has an interior and bounded duals, and its value never passes the block's
 valid cut.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from attrs import Factory, define, evolve
 
 from gridlang.arrays import Bools, Floats, Ints, Sparse, add_at, sparse
-from gridlang.ir.program import Program
-from gridlang.methods.blocks.layout import Blocks, BlockSolutions
-from gridlang.methods.blocks.partition import Partition
-from gridlang.methods.blocks.solvers import in_batches
+from gridlang.ir import Program
+from gridlang.methods.blocks import Blocks, BlockSolutions, Partition, in_batches
 from gridlang.methods.convex.benders_partition import BendersPartition
-from gridlang.methods.runtime.run import Run
+from gridlang.methods.runtime import Run
 
 _FIRST_PENALTY, _LAST_PENALTY = 100.0, 1e7
 _SAME_POINT = 1e-6

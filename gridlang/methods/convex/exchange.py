@@ -3,8 +3,6 @@
 On switches this is branch exchange, which moves an open point along its loop.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 
@@ -13,14 +11,11 @@ from attrs import evolve
 
 from gridlang.arrays import Bools, Floats
 from gridlang.backend import Solution
-from gridlang.ir.affine import Affine
-from gridlang.ir.program import Program
-from gridlang.ir.provenance import Provenance
-from gridlang.methods.blocks.continuous import solve_continuous
+from gridlang.ir import Affine, Program, Provenance
+from gridlang.methods.blocks import solve_continuous
 from gridlang.methods.convex.rounding import Rounding
-from gridlang.methods.runtime.backends import solve_whole
-from gridlang.methods.runtime.run import Run
-from gridlang.passes.presolve import presolve
+from gridlang.methods.runtime import Run, solve_whole
+from gridlang.passes import presolve
 
 _HOPS = 3
 """From a switch to its direction, to the direction of another line at its bus, to that line's switch."""
@@ -35,10 +30,8 @@ class Exchange:
         self._program, self._rounding, self._run = program, rounding, run.quiet()
         self._lasting = program.integer & (provenance.operating_points(program.column_tags)[1] < 0)
         origins = provenance.origin_index(program.column_tags)
-        is_helper = np.array(["._" in origin.name for origin in provenance.origins])[origins]
-        self.columns = np.flatnonzero(
-            self._lasting & ~is_helper & (program.lower == 0) & (program.upper == 1)
-        )
+        is_binary = (program.lower == 0) & (program.upper == 1) & ~provenance.is_private(program.column_tags)
+        self.columns = np.flatnonzero(self._lasting & is_binary)
         near = rounding.neighbours(self.columns, self._lasting, _HOPS)
         self._near = [
             row[origins[self.columns[row]] == origins[column]]

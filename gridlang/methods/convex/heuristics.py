@@ -1,20 +1,17 @@
 """A good integer solution of a convex program, with no proof."""
 
-from __future__ import annotations
-
 import functools
 
 import numpy as np
 
 from gridlang.arrays import Floats
 from gridlang.backend import Solution
-from gridlang.ir.program import Program
-from gridlang.ir.provenance import Provenance
+from gridlang.ir import Program, Provenance
 from gridlang.methods import policy
-from gridlang.methods.blocks.continuous import solve_continuous
+from gridlang.methods.blocks import solve_continuous
 from gridlang.methods.convex.exchange import Exchange
 from gridlang.methods.convex.rounding import Rounding
-from gridlang.methods.runtime.run import Run
+from gridlang.methods.runtime import Run
 
 
 class Heuristics:

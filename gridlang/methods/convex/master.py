@@ -5,11 +5,10 @@ from attrs import evolve
 
 from gridlang.arrays import Floats, sparse
 from gridlang.backend import Solution
-from gridlang.ir.program import Program
-from gridlang.methods.blocks.continuous import solve_continuous
-from gridlang.methods.blocks.partition import Partition, incidence
+from gridlang.ir import Program
+from gridlang.methods.blocks import Partition, incidence, solve_continuous
 from gridlang.methods.convex.benders_partition import BendersPartition
-from gridlang.methods.runtime.run import Run
+from gridlang.methods.runtime import Run
 
 
 def master_frame(program: Program, split: BendersPartition) -> Program:

@@ -4,24 +4,21 @@ The bound comes from relaxing the integers. A plan comes from alternating two st
 plan in hand, and choose the best plan for the scenarios as they are rounded.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from gridlang.arrays import Floats, Ints
 from gridlang.backend import Solution
-from gridlang.ir.program import Program
-from gridlang.ir.provenance import Provenance
+from gridlang.gap import relative_gap
+from gridlang.ir import Program, Provenance
 from gridlang.methods import policy
-from gridlang.methods.blocks.layout import Blocks
-from gridlang.methods.blocks.solvers import one_by_one
+from gridlang.methods.blocks import Blocks, one_by_one
 from gridlang.methods.convex.benders import Benders, improve_by_cuts
 from gridlang.methods.convex.benders_partition import BendersPartition, benders_partition, operating_points
 from gridlang.methods.convex.best_solution import BestSolution
 from gridlang.methods.convex.heuristics import round_and_improve
 from gridlang.methods.convex.master import settle_master, without_master
 from gridlang.methods.convex.rounding import Rounding
-from gridlang.methods.runtime.run import Run
+from gridlang.methods.runtime import Run
 
 _MOST_ROUNDS = 3
 _BOUND_TOLERANCE = 0.01
@@ -49,15 +46,12 @@ def solve_with_recourse(program: Program, provenance: Provenance, run: Run, best
         if rounded is None:
             break
         best.offer(settle_master(program, split, rounded, task.finishing()))
-        if best.closed or best.x is None or before - best.cost <= run.gap * abs(best.cost):
+        if best.closed or best.x is None or relative_gap(before, best.cost) <= run.gap:
             break
-        before, held = best.cost, best.x
-        best.offer(
-            improve_by_cuts(program.with_fixed(inner, held), provenance, held, task.quiet(), by_period=False)
-        )
-        if (outer.any() and np.allclose(best.x[outer], held[outer])) or before - best.cost <= run.gap * abs(
-            best.cost
-        ):
+        before, held, fixed = best.cost, best.x, program.with_fixed(inner, best.x)
+        best.offer(improve_by_cuts(fixed, provenance, held, task.quiet(), by_period=False))
+        is_same_plan = outer.any() and np.allclose(best.x[outer], held[outer])
+        if is_same_plan or relative_gap(before, best.cost) <= run.gap:
             break
         plan = best.x
     return best.solution()
@@ -72,9 +66,8 @@ def _rounded_plan(program: Program, split: BendersPartition, plan: Floats, run: 
         return plan
     whole = Rounding(master, run).nearest(np.ceil(plan[columns] - 0.25), everything=True)
     rounded = plan.copy()
-    rounded[columns] = np.where(
-        master.integer, np.round(plan[columns]) if whole is None else whole, plan[columns]
-    )
+    whole = np.round(plan[columns]) if whole is None else whole
+    rounded[columns[master.integer]] = whole[master.integer]
     return rounded
 
 

@@ -1,7 +1,5 @@
 """Good integer points from a continuous solution."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Callable
 
@@ -10,10 +8,9 @@ from attrs import evolve
 
 from gridlang.arrays import Bools, Floats, Ints, add_at, sparse
 from gridlang.backend import Solution
-from gridlang.ir.program import Program
-from gridlang.methods.blocks.partition import incidence, partition
-from gridlang.methods.runtime.backends import solve_whole
-from gridlang.methods.runtime.run import Run
+from gridlang.ir import Program
+from gridlang.methods.blocks import incidence, partition
+from gridlang.methods.runtime import Run, solve_whole
 
 _MOST_NODES = 50
 _MOST_ATTEMPTS = 6

@@ -9,21 +9,17 @@ import numpy as np
 
 from gridlang.arrays import Floats, Ints, add_at
 from gridlang.backend import Solution
-from gridlang.ir.program import Program
-from gridlang.ir.provenance import Provenance
+from gridlang.ir import Program, Provenance
 from gridlang.methods import policy
+from gridlang.methods.blocks import Blocks, Partition, incidence, one_by_one, partition
 from gridlang.methods.blocks.continuous import solve_continuous, solve_fixed, solve_presolved
-from gridlang.methods.blocks.layout import Blocks
-from gridlang.methods.blocks.partition import Partition, incidence, partition
-from gridlang.methods.blocks.solvers import one_by_one
 from gridlang.methods.convex.benders import Benders, Unsuitable
 from gridlang.methods.convex.benders_partition import BendersPartition, benders_partition, operating_points
 from gridlang.methods.convex.best_solution import BestSolution
 from gridlang.methods.convex.heuristics import Heuristics
 from gridlang.methods.convex.recourse import solve_with_recourse
-from gridlang.methods.runtime.backends import backend_for, solve_whole
-from gridlang.methods.runtime.run import Run
-from gridlang.passes.presolve import presolve
+from gridlang.methods.runtime import Run, backend_for, solve_whole
+from gridlang.passes import presolve
 
 _INTEGERS_A_BLOCK = 48
 

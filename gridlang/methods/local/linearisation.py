@@ -12,22 +12,16 @@ from attrs import evolve
 from gridlang.arrays import Bools, Floats
 from gridlang.backend import Solution
 from gridlang.gap import relative_gap
-from gridlang.ir.program import Program
-from gridlang.ir.provenance import Provenance
+from gridlang.ir import Program, Provenance
 from gridlang.methods import policy
-from gridlang.methods.blocks.continuous import solve_continuous
-from gridlang.methods.blocks.layout import Blocks
-from gridlang.methods.blocks.partition import partition
-from gridlang.methods.blocks.solvers import one_by_one
+from gridlang.methods.blocks import Blocks, one_by_one, partition, solve_continuous
 from gridlang.methods.convex.benders import improve_by_cuts
 from gridlang.methods.convex.solver import solve_program, solve_quickly
-from gridlang.methods.local.repair import Repair
-from gridlang.methods.runtime.incumbent import Incumbent
-from gridlang.methods.runtime.run import Run
-from gridlang.passes.assembly import Lowered
-from gridlang.passes.presolve import presolve
+from gridlang.methods.local.repair import TIGHT_ROW, Repair
+from gridlang.methods.runtime import Incumbent, Run
+from gridlang.passes import Lowered, presolve
 
-_MOST_CHOICES, _MOST_NEIGHBOURS = 5, 30
+_MOST_CHOICES, _MOST_NEIGHBOURS, _NEAR = 5, 30, 1e-3
 _CHOICE_GAP, _CLOSE_RIVAL = 5e-3, 0.1
 """The tangents' own error lies between these shares of the cost."""
 
@@ -49,7 +43,7 @@ class SuccessiveLinearisation:
         run.log.methods["successive linearisation"] = None
         x = program.start if start is None else self._lowered.start(start)
         near = Solution("feasible", np.where(np.isfinite(x), x, program.start))
-        self._repair.run = run.share(policy.FIRST_POINT)
+        self._repair.run, self._repair.tight = run.share(policy.FIRST_POINT), _NEAR
         self._x = np.asarray(self._repair.settle(program.continuous(), near).x)
         for _ in range(_MOST_CHOICES):
             if not self._gains(program):
@@ -64,7 +58,7 @@ class SuccessiveLinearisation:
         chosen = _choose(self._tangent(program), best.problem.provenance, self._x, choosing)
         if chosen is None:
             return False
-        self._repair.run = run.finishing(before == np.inf)
+        self._repair.run, self._repair.tight = run.finishing(before == np.inf), TIGHT_ROW
         found = self._repair.settle(program.on_branch(chosen), Solution("feasible", chosen))
         best.give_up(best.check(self._lowered, found))
         if best.cost < before or before == np.inf:

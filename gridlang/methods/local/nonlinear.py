@@ -7,18 +7,12 @@ from attrs import evolve
 
 from gridlang.arrays import Floats, max_at
 from gridlang.backend import Solution
-from gridlang.ir.program import Program
-from gridlang.ir.provenance import Provenance
+from gridlang.ir import Program, Provenance
 from gridlang.methods import policy
-from gridlang.methods.blocks.layout import Blocks
-from gridlang.methods.blocks.partition import partition
-from gridlang.methods.blocks.solvers import one_by_one
+from gridlang.methods.blocks import Blocks, one_by_one, partition
 from gridlang.methods.convex.rounding import Rounding
-from gridlang.methods.runtime.backends import solve_whole
-from gridlang.methods.runtime.incumbent import Incumbent
-from gridlang.methods.runtime.run import Run
-from gridlang.passes.lowering import NONLINEAR, lower
-from gridlang.passes.presolve import presolve
+from gridlang.methods.runtime import Incumbent, Run, solve_whole
+from gridlang.passes import NONLINEAR, lower, presolve
 
 _SMALL_BLOCK = 40
 """Columns. Smaller blocks are packed into one, since a solver's set-up would outweigh them."""

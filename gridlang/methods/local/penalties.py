@@ -7,15 +7,12 @@ problem, with no bias (the penalty convex-concave procedure). An equation that i
 tangent, with a weighted slack.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from attrs import evolve
 
 from gridlang.arrays import Bools, Floats, add_at, join
-from gridlang.ir.affine import Affine
-from gridlang.ir.program import Program
-from gridlang.passes.assembly import Lowered
+from gridlang.ir import Affine, Program
+from gridlang.passes import Lowered
 
 _TIGHT_CONE = 1e-5
 

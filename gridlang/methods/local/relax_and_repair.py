@@ -7,14 +7,13 @@ import numpy as np
 from gridlang.arrays import Bools, Floats, Ints
 from gridlang.backend import Solution
 from gridlang.gap import relative_gap
-from gridlang.ir.program import Program
+from gridlang.ir import Program
 from gridlang.methods import policy
-from gridlang.methods.blocks.continuous import solve_continuous
+from gridlang.methods.blocks import solve_continuous
 from gridlang.methods.convex.solver import ConvexSolver, solve_program
 from gridlang.methods.local.repair import Repair
-from gridlang.methods.runtime.incumbent import Incumbent
-from gridlang.methods.runtime.outcome import Outcome
-from gridlang.passes.assembly import Lowered
+from gridlang.methods.runtime import Incumbent, Outcome
+from gridlang.passes import Lowered
 
 _MOST_INTEGER_ROUNDS = 4
 _MARGIN = 1.3

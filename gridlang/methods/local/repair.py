@@ -3,8 +3,6 @@
 A weight far above its equation's multiplier would shorten every step, so each is kept just above what the duals ask.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np
@@ -12,26 +10,24 @@ from attrs import evolve
 
 from gridlang.arrays import Array, Bools, Floats, Ints, add_at, max_at
 from gridlang.backend import Solution
-from gridlang.ir.program import Program
-from gridlang.methods.blocks.continuous import solve_continuous
-from gridlang.methods.blocks.partition import Partition, partition
+from gridlang.ir import Program
+from gridlang.methods.blocks import Partition, partition, solve_continuous
 from gridlang.methods.local.penalties import ConePenalties, RowPenalties
 from gridlang.methods.local.weight_memory import WeightMemory
-from gridlang.methods.runtime.run import Run
-from gridlang.passes.assembly import Lowered
+from gridlang.methods.runtime import Run
+from gridlang.passes import Lowered
 
-_MOST_ROUNDS, _TRIAL_BLOCKS = 60, 24
-_TIGHT_ROW = 1e-7
+_MOST_ROUNDS, _TRIAL_BLOCKS, TIGHT_ROW = 60, 24, 1e-7
 # Penalty weights, as multiples of the largest cost in their block.
 _FIRST_CONE_WEIGHT, _FIRST_ROW_WEIGHT, _LEAST_WEIGHT, _MOST_WEIGHT = 0.05, 10.0, 2e-4, 1e6
 _MARGIN, _GROWTH, _DECAY = 2.0, 5.0, 2.0
 
 
 class Repair:
-    """The weights persist from one call to the next."""
+    """The weights persist from one call to the next. With a wider `tight`, the first point within it will do."""
 
     def __init__(self, lowered: Lowered, run: Run) -> None:
-        self.run = run.quiet()
+        self.run, self.tight = run.quiet(), TIGHT_ROW
         self.cones = ConePenalties(lowered)
         self.rows = RowPenalties(lowered, self.cones)
         self.memory = WeightMemory(run.cache.weights, lowered.problem.provenance, self.cones.tags)
@@ -45,7 +41,7 @@ class Repair:
         """
         assert found.x is not None
         rounds, cones, rows = _Rounds(self, program, found), self.cones, self.rows
-        loose_cones, loose_rows = cones.loose(found.x), rows.residuals(found.x) > _TIGHT_ROW
+        loose_cones, loose_rows = cones.loose(found.x), rows.residuals(found.x) > self.tight
         if suspect:
             wanted = rounds.any_of(loose_cones & suspect(cones.tags), loose_rows & suspect(rows.tags))
         else:
@@ -91,7 +87,12 @@ class _Rounds:
         return found
 
     def settle(self, wanted: Bools) -> None:
-        cones, rows, memory = self._repair.cones, self._repair.rows, self._repair.memory
+        cones, rows, memory, tight = (
+            self._repair.cones,
+            self._repair.rows,
+            self._repair.memory,
+            self._repair.tight,
+        )
         cone_unit, row_unit = self._unit[self._of_cone], self._unit[self._of_row]
         fresh, known = wanted[self._of_cone] & (cones.weights == 0), memory.recall()
         cones.weights[fresh] = (np.where(known > 0, known, _FIRST_CONE_WEIGHT) * cone_unit)[fresh]
@@ -104,7 +105,7 @@ class _Rounds:
                 break
             x, program, before = self._x, self._program, add_at(self._of_row, residuals, self._count)
             residuals, loose_cones = rows.residuals(x), cones.loose(x)
-            loose = self.any_of(loose_cones, residuals > _TIGHT_ROW)
+            loose = self.any_of(loose_cones, residuals > tight)
             value = add_at(self._blocks.columns, (program.cost + program.quadratic * x) * x, self._count)
             better = (active & np.where(loose, least == np.inf, value < least))[self._blocks.columns]
             self.best[better] = x[better]
@@ -114,10 +115,12 @@ class _Rounds:
                 self.any_of(rows=rows.weights > 0), np.abs(last - value), np.minimum(last - value, 4 * paid)
             )
             size = np.maximum(np.abs(value), abs(program.value(x)) / self._count)
-            settled = ~loose & (np.abs(gain) <= self._repair.run.gap / 4 * size + 1e-9)
+            settled = ~loose & (
+                (np.abs(gain) <= self._repair.run.gap / 4 * size + 1e-9) | (tight > TIGHT_ROW)
+            )
             least, last = np.where(loose, least, np.minimum(least, value)), np.where(loose, np.inf, value)
             slow = add_at(self._of_row, residuals, self._count) > 0.7 * before
-            swinging = slow & self.any_of(rows=(residuals > _TIGHT_ROW) & ~stuck)
+            swinging = slow & self.any_of(rows=(residuals > tight) & ~stuck)
             damping = np.where(swinging, np.maximum(damping * _GROWTH, 0.01 * self._unit), damping / 1.5)
             rows.weights[stuck & active[self._of_row]] *= _GROWTH
             self._reweigh(active, self.any_of(loose_cones), least < np.inf)
@@ -149,7 +152,7 @@ class _Rounds:
             return None
         full[columns] = answer.x
         self._x, stuck = full[: len(x)], np.zeros(len(self._of_row), bool)
-        stuck[repair.rows.weights > 0] = full[len(x) :].reshape(2, -1).sum(axis=0) > _TIGHT_ROW
+        stuck[repair.rows.weights > 0] = full[len(x) :].reshape(2, -1).sum(axis=0) > self._repair.tight
         self._keep_duals(answer, active)
         return stuck
 

@@ -1,11 +1,9 @@
 """The weights that repairs have needed, by equation, period and instance, for later repairs to start from."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from gridlang.arrays import Bools, Floats, Ints, max_at
-from gridlang.ir.provenance import Provenance
+from gridlang.ir import Provenance
 
 
 class WeightMemory:

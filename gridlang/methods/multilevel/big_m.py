@@ -1,15 +1,12 @@
 """Exclusive pairs as binaries and big-M rows (Fortuny-Amat and McCarl)."""
 
-from __future__ import annotations
-
 import numpy as np
 from attrs import evolve, frozen
 
 from gridlang.arrays import Floats, Ints
-from gridlang.ir.affine import Affine
-from gridlang.ir.program import Program
+from gridlang.ir import Affine, Program
 from gridlang.methods.multilevel.program_builder import ProgramBuilder, as_affine
-from gridlang.passes.bounds import narrow
+from gridlang.passes import narrow
 
 _BINDS = 1 - 1e-4
 

@@ -10,11 +10,10 @@ from attrs import evolve, field, frozen
 
 from gridlang.arrays import Floats, Ints
 from gridlang.diagnostics import Span
-from gridlang.ir.problem import TOLERANCE, Constraint, Problem
+from gridlang.ir import TOLERANCE, Constraint, Problem
 from gridlang.methods import policy
 from gridlang.methods.multiobjective.goals import Goal, Method
-from gridlang.methods.runtime.outcome import Outcome, Verifier
-from gridlang.methods.runtime.run import Run
+from gridlang.methods.runtime import Outcome, Run, Verifier
 
 
 @frozen(eq=False)
@@ -74,12 +73,9 @@ class BilevelProblem:
     def followers_problem(self) -> Problem:
         return followers_problem(self.problem, self.leader.rows, self.follower)
 
-    def leaders_rows(self) -> list[Constraint]:
-        chosen = (rows.take(np.isin(rows.tags, self.leader.rows)) for rows in self.problem.constraints)
-        return [rows for rows in chosen if len(rows.tags)]
-
     def suits_leader(self, point: Floats) -> bool:
-        return holds(self.leaders_rows(), self.problem, point)
+        own = [rows.take(np.isin(rows.tags, self.leader.rows)) for rows in self.problem.constraints]
+        return holds(own, self.problem, point)
 
 
 def is_large(problem: Problem) -> bool:

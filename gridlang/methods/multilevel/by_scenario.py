@@ -1,21 +1,15 @@
 """A search over decisions that differ by scenario, done for each scenario on its own."""
 
-from __future__ import annotations
-
 import numpy as np
 from attrs import evolve
 
 from gridlang.arrays import Floats
-from gridlang.ir.affine import Affine
-from gridlang.ir.problem import Problem
-from gridlang.methods.blocks.scenarios import ties_scenarios
+from gridlang.ir import Affine, Problem
+from gridlang.methods.blocks import ties_scenarios
 from gridlang.methods.multilevel.bilevel import Level
 from gridlang.methods.multilevel.nested import Search
 from gridlang.methods.pipeline.solving import solve_problem
-from gridlang.methods.runtime.deadline import Flag
-from gridlang.methods.runtime.outcome import Outcome, PlainVerdict
-from gridlang.methods.runtime.run import Run
-from gridlang.methods.runtime.tasks import map_tasks
+from gridlang.methods.runtime import Flag, Outcome, PlainVerdict, Run, map_tasks
 
 _RANKING_GAP = 0.01
 

@@ -1,7 +1,5 @@
 """A level's decisions as points of the unit cube, in which the searches move."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Iterator
@@ -10,13 +8,11 @@ import numpy as np
 
 from gridlang.arrays import Floats
 from gridlang.diagnostics import GridError, error
-from gridlang.ir.affine import Affine
-from gridlang.ir.problem import Problem
+from gridlang.ir import Affine, Problem
 from gridlang.methods.convex.rounding import Rounding
 from gridlang.methods.multilevel.bilevel import Level
-from gridlang.methods.runtime.run import Run
-from gridlang.passes.lowering import CONIC, NONLINEAR, lower
-from gridlang.passes.workspace import NotConvexError
+from gridlang.methods.runtime import Run
+from gridlang.passes import CONIC, NONLINEAR, NotConvexError, lower
 
 
 class Candidates:
@@ -25,23 +21,15 @@ class Candidates:
     def __init__(self, problem: Problem, level: Level, run: Run) -> None:
         columns = problem.columns
         if not len(level.columns):
-            raise error(
-                level.search.span if level.search else None,
-                "there is nothing to search",
-                "add 'decide ...' to the stage",
-            )
+            span = level.search.span if level.search else None
+            raise error(span, "there is nothing to search", "add 'decide ...' to the stage")
         self.columns = level.columns[columns.lower[level.columns] < columns.upper[level.columns]]
         self._lower, self._upper = columns.lower[self.columns], columns.upper[self.columns]
         self._integer = columns.integer[self.columns]
         for column in self.columns[~np.isfinite(self._upper - self._lower)][:1]:
             element = problem.provenance.element(int(columns.tags[column]))
-            raise GridError(
-                [
-                    element.origin.diagnostic(
-                        f"a search needs a finite range for '{element.name}'", "give it both limits"
-                    )
-                ]
-            )
+            message = f"a search needs a finite range for '{element.name}'"
+            raise GridError([element.origin.diagnostic(message, "give it both limits")])
         self._rounding: Rounding | None = None
         if self._integer.any():
             try:

@@ -3,8 +3,6 @@
 A seeded search asks for the same candidates again, so with these it passes in moments through all that it had done.
 """
 
-from __future__ import annotations
-
 import hashlib
 import math
 import time
@@ -18,9 +16,9 @@ import orjson
 from gridlang.arrays import Floats, Ints
 from gridlang.diagnostics import error
 from gridlang.files import write_atomically
-from gridlang.ir.problem import Problem
+from gridlang.ir import Problem
 from gridlang.methods.multiobjective.goals import Goal
-from gridlang.methods.runtime.run import Run
+from gridlang.methods.runtime import Run
 
 _KIND, _FORMAT = "gridlang checkpoint", 1
 _SECONDS_BETWEEN_SAVES = 2

@@ -1,7 +1,5 @@
 """The follower's problem as a conic program in which the leader's decisions are parameters."""
 
-from __future__ import annotations
-
 import contextlib
 from collections.abc import Sequence
 
@@ -10,12 +8,10 @@ from attrs import evolve, frozen
 
 from gridlang.arrays import Bools, Ints, join
 from gridlang.diagnostics import Diagnostic, GridError, listing
-from gridlang.ir.affine import Affine
-from gridlang.ir.problem import Problem
+from gridlang.ir import Affine, Problem
 from gridlang.methods.multilevel.bilevel import Level, followers_problem
 from gridlang.methods.multilevel.substitution import decided_by, is_about, with_constants
-from gridlang.passes.assembly import Lowered
-from gridlang.passes.lowering import CONIC, lower
+from gridlang.passes import CONIC, Lowered, lower
 
 
 @frozen(eq=False)

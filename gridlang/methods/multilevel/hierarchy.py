@@ -8,7 +8,7 @@ import numpy as np
 from attrs import evolve
 
 from gridlang.arrays import Floats
-from gridlang.ir.problem import Problem
+from gridlang.ir import Problem
 from gridlang.methods import policy
 from gridlang.methods.multilevel.bilevel import BilevelProblem, Level
 from gridlang.methods.multilevel.by_scenario import search_each_scenario, separate_costs
@@ -19,8 +19,7 @@ from gridlang.methods.multilevel.pattern_search import PatternSearch, most_trial
 from gridlang.methods.multilevel.response import respond
 from gridlang.methods.multiobjective.goals import Method
 from gridlang.methods.pipeline.solving import solve_problem
-from gridlang.methods.runtime.outcome import Outcome, Verifier
-from gridlang.methods.runtime.run import Run
+from gridlang.methods.runtime import Outcome, Run, Verifier
 from gridlang.methods.spatial.relaxation import relaxation_of
 
 _MOST_NODES = 20_000

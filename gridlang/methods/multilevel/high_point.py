@@ -1,20 +1,17 @@
 """The problem in which the leader decides for the follower too. It bounds the leader's cost, and suggests a plan."""
 
-from __future__ import annotations
-
 import numpy as np
 from attrs import evolve
 
 from gridlang.arrays import Ints
 from gridlang.diagnostics import GridError
-from gridlang.ir.problem import Problem
+from gridlang.ir import Problem
 from gridlang.methods import policy
 from gridlang.methods.convex.solver import solve_program
 from gridlang.methods.multilevel.bilevel import is_large
 from gridlang.methods.multilevel.substitution import with_constants
-from gridlang.methods.runtime.outcome import Outcome
-from gridlang.methods.runtime.run import Run
-from gridlang.passes.lowering import CONIC, lower
+from gridlang.methods.runtime import Outcome, Run
+from gridlang.passes import CONIC, lower
 
 
 def high_point(problem: Problem, leading: Ints, run: Run) -> Outcome:

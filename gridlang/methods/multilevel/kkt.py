@@ -1,7 +1,5 @@
 """The leader's decision from one program that holds the follower's optimality conditions."""
 
-from __future__ import annotations
-
 import contextlib
 import math
 
@@ -10,9 +8,9 @@ from attrs import evolve
 
 from gridlang.arrays import Floats, Ints, sparse
 from gridlang.diagnostics import GridError, error, listing
-from gridlang.ir.program import Program
+from gridlang.ir import Program
 from gridlang.methods import policy
-from gridlang.methods.blocks.continuous import solve_continuous
+from gridlang.methods.blocks import solve_continuous
 from gridlang.methods.multilevel.big_m import BigM, with_big_m
 from gridlang.methods.multilevel.bilevel import BilevelProblem
 from gridlang.methods.multilevel.follower import FollowerProgram, follower_program
@@ -20,11 +18,8 @@ from gridlang.methods.multilevel.optimality import Optimality
 from gridlang.methods.multilevel.response import respond
 from gridlang.methods.multilevel.substitution import with_constants
 from gridlang.methods.multiobjective.goals import Method
-from gridlang.methods.runtime.backends import solve_whole
-from gridlang.methods.runtime.outcome import Outcome
-from gridlang.methods.runtime.run import Run
-from gridlang.passes.lowering import CONIC, lower
-from gridlang.passes.workspace import NotConvexError
+from gridlang.methods.runtime import Outcome, Run, solve_whole
+from gridlang.passes import CONIC, NotConvexError, lower
 
 DEFAULT_BIG_M = 1e4
 

@@ -1,7 +1,5 @@
 """Nested search: candidates for one level's decisions, each judged by solving all that follows."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Iterator
@@ -11,7 +9,7 @@ from attrs import evolve, frozen
 
 from gridlang.arrays import Floats
 from gridlang.diagnostics import error
-from gridlang.ir.problem import Problem
+from gridlang.ir import Problem
 from gridlang.metaheuristics.beetles import ldbas
 from gridlang.metaheuristics.ranking import grey_target, non_dominated
 from gridlang.metaheuristics.swarm import particle_swarm
@@ -20,9 +18,7 @@ from gridlang.methods.multilevel.bilevel import Level
 from gridlang.methods.multilevel.candidates import Candidates
 from gridlang.methods.multilevel.checkpoint import Memory
 from gridlang.methods.multiobjective.goals import Goal, Method, Solver
-from gridlang.methods.runtime.outcome import Outcome
-from gridlang.methods.runtime.run import Run, WarmStartCache
-from gridlang.methods.runtime.tasks import map_tasks
+from gridlang.methods.runtime import Outcome, Run, WarmStartCache, map_tasks
 
 MOST_ENUMERATED = 100_000
 _ENUMERATED_AT_ONCE, _TASKS_A_WORKER = 64, 8

@@ -11,17 +11,14 @@ On half lines, complementarity is one exclusive pair `(s[i], z[i])` each. A seco
 Limiting that to zero is convex but for its last term, which is exact in exclusive pairs when `x` is written in bits.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from attrs import evolve
 
 from gridlang.arrays import Bools, Floats, Ints, ranges
-from gridlang.ir.affine import Affine
-from gridlang.ir.program import Program
+from gridlang.ir import Affine, Program
 from gridlang.methods.multilevel.follower import FollowerProgram
 from gridlang.methods.multilevel.program_builder import ProgramBuilder, as_affine
-from gridlang.passes.assembly import Lowered
+from gridlang.passes import Lowered
 
 
 class Optimality:

@@ -1,7 +1,5 @@
 """A pattern search over the leader's decisions, each judged by the follower's answer."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Iterator
@@ -12,14 +10,12 @@ from attrs import evolve
 from gridlang.arrays import Floats
 from gridlang.gap import relative_gap
 from gridlang.methods import policy
-from gridlang.methods.blocks.continuous import solve_continuous
+from gridlang.methods.blocks import solve_continuous
 from gridlang.methods.multilevel.bilevel import BilevelProblem, holds
 from gridlang.methods.multilevel.response import respond
 from gridlang.methods.multilevel.substitution import decided_by, is_about, with_constants
-from gridlang.methods.runtime.outcome import Outcome
-from gridlang.methods.runtime.run import Run
-from gridlang.passes.lowering import CONIC, lower
-from gridlang.passes.workspace import NotConvexError
+from gridlang.methods.runtime import Outcome, Run
+from gridlang.passes import CONIC, NotConvexError, lower
 
 _WORK = 4_000_000
 _LEAST_TRIALS, _MOST_TRIALS = 40, 400
@@ -111,8 +107,7 @@ class PatternSearch:
 
     def _admissible(self, x: Floats) -> bool:
         """Whether it keeps the constraints that are about the leader alone, which takes no solver."""
-        problem = self._bilevel.problem
-        point = np.clip(problem.columns.start, problem.columns.lower, problem.columns.upper)
+        problem, point = self._bilevel.problem, self._bilevel.problem.start_point()
         point[self._bilevel.open_columns] = x
         return holds(self._rules, problem, problem.complete(point))
 

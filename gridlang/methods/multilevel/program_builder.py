@@ -1,21 +1,17 @@
 """A program to which columns, rows, cones and exclusive pairs are added."""
 
-from __future__ import annotations
-
 import numpy as np
 from attrs import evolve
 
 from gridlang.arrays import Array, Bools, Floats, Ints, Sparse, sparse
-from gridlang.ir.affine import Affine
-from gridlang.ir.program import Cones, Program
+from gridlang.ir import Affine, Cones, Program
 
 
 def as_affine(matrix: Sparse, constant: Floats | float = 0.0) -> Affine:
     entries = matrix.tocoo()
     rows, columns = entries.row.astype(np.int64), entries.col.astype(np.int64)
-    return Affine(rows, columns, entries.data, np.zeros(matrix.shape[0]) + constant).with_terms(
-        entries.data != 0
-    )
+    constant = np.zeros(matrix.shape[0]) + constant
+    return Affine(rows, columns, entries.data, constant).with_terms(entries.data != 0)
 
 
 class ProgramBuilder:

@@ -1,7 +1,5 @@
 """The follower's answer to one decision of the leader. Every bilevel solution comes from here."""
 
-from __future__ import annotations
-
 import contextlib
 from collections.abc import Iterator
 
@@ -10,14 +8,12 @@ from attrs import evolve
 
 from gridlang.arrays import Floats, join
 from gridlang.gap import relative_gap
-from gridlang.ir.affine import Affine
-from gridlang.ir.problem import Constraint, Problem
+from gridlang.ir import Affine, Constraint, Problem
 from gridlang.methods import policy
 from gridlang.methods.multilevel.bilevel import BilevelProblem
 from gridlang.methods.multilevel.substitution import decided_by, with_constants
-from gridlang.methods.runtime.outcome import Outcome
-from gridlang.methods.runtime.run import Run
-from gridlang.passes.workspace import NotConvexError
+from gridlang.methods.runtime import Outcome, Run
+from gridlang.passes import NotConvexError
 
 _TIE, _LARGE_TIE, _NOISE = 1e-7, 1e-6, 1e-9
 """Answers tie within these shares of the follower's cost and of its typical size."""
@@ -38,14 +34,7 @@ def respond(bilevel: BilevelProblem, run: Run) -> Outcome:
             return Outcome(failure="infeasible").noting(f"the follower '{follower.name}' is unbounded")
         return Outcome(failure=answer.failure, notes=answer.notes)
     if not answer.valid:
-        return Outcome(
-            answer.point,
-            bilevel.problem.cost(answer.point),
-            None,
-            answer.verdict,
-            notes=answer.notes,
-            inexact=answer.inexact,
-        )
+        return evolve(answer, cost=bilevel.problem.cost(answer.point), bound=None, duals=Outcome().duals)
 
     # An optimum of zero has no relative gap.
     proved = answer.status(run.gap) == "optimal" or (

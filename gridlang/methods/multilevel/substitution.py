@@ -1,14 +1,11 @@
 """What some columns decide in a problem, and the problem that is left once they are fixed."""
 
-from __future__ import annotations
-
 import numpy as np
 from attrs import evolve
 
 from gridlang.arrays import Bools, Ints
-from gridlang.ir.affine import Affine
+from gridlang.ir import TOLERANCE, Affine, Constraint, Problem
 from gridlang.ir.folding import fold
-from gridlang.ir.problem import TOLERANCE, Constraint, Problem
 
 
 def decided_by(problem: Problem, columns: Ints) -> Bools:

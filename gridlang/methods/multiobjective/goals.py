@@ -1,7 +1,5 @@
 """Objectives, and the statements that say how to pursue them, in the terms of one problem."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from typing import TypeAlias
 
@@ -9,10 +7,8 @@ from attrs import evolve, field, frozen
 
 from gridlang.arrays import Floats
 from gridlang.diagnostics import Span
-from gridlang.ir.affine import Affine
-from gridlang.ir.problem import Problem
-from gridlang.methods.runtime.outcome import Outcome
-from gridlang.methods.runtime.run import Run
+from gridlang.ir import Affine, Problem
+from gridlang.methods.runtime import Outcome, Run
 
 Solver: TypeAlias = Callable[[Problem, Run, Floats | None], Outcome]
 """Minimises a problem's objective, from an optional start."""

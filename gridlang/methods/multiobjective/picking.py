@@ -1,7 +1,5 @@
 """The points of a front that no other beats, and the one that a `pick` prefers."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

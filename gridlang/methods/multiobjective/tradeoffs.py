@@ -1,7 +1,5 @@
 """Several objectives: one compromise between them, or a front of points and a pick among those."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Mapping, Sequence
 
@@ -9,14 +7,10 @@ import numpy as np
 from attrs import evolve, frozen
 
 from gridlang.arrays import Floats
-from gridlang.ir.affine import Affine
-from gridlang.ir.builder import ProblemBuilder
-from gridlang.ir.problem import Constraint, Problem
-from gridlang.ir.provenance import Origin
+from gridlang.ir import Affine, Constraint, Origin, Problem, ProblemBuilder
 from gridlang.methods import policy
 from gridlang.methods.multiobjective.goals import Goal, Method, Solver, weighted_goal
-from gridlang.methods.runtime.outcome import Outcome
-from gridlang.methods.runtime.run import Run
+from gridlang.methods.runtime import Outcome, Run
 
 _ROOM = 1e-6
 """A limit at an objective's very optimum would leave a solver no interior."""
@@ -105,16 +99,14 @@ class TradeOffs:
             found = other.solve(problem, run.share(1 / (len(others) - index)), self._solver, best.point)
             if found.valid and found.point is not None and found.cost < other.at(best.point):
                 # The duals would be those of the other objective.
-                kept = Outcome(
-                    found.point,
-                    goal.at(found.point),
-                    best.bound,
-                    found.verdict,
-                    notes=found.notes,
-                    inexact=found.inexact,
+                kept = evolve(
+                    found, cost=goal.at(found.point), bound=best.bound, duals=Outcome().duals, history=()
                 )
-                heuristic = best.heuristic or found.heuristic
-                best = evolve(kept, proved=best.proved or best.gap <= run.gap, heuristic=heuristic)
+                best = evolve(
+                    kept,
+                    proved=best.proved or best.gap <= run.gap,
+                    heuristic=best.heuristic or found.heuristic,
+                )
             if strict and found.status(run.gap) != "optimal":
                 best = evolve(best, bound=None, proved=False)
                 unproved.append(f"'{other.name}' is not proved optimal in its turn")
@@ -205,17 +197,8 @@ class TradeOffs:
             point = problem.complete(
                 np.append(end.point[: len(self._problem.columns)], np.zeros(len(goals) + 1))
             )
-            known = known.or_better(
-                Outcome(
-                    point,
-                    goal.at(point),
-                    0.0,
-                    end.verdict,
-                    notes=end.notes,
-                    inexact=end.inexact,
-                    heuristic=end.heuristic,
-                )
-            )
+            own = evolve(end, point=point, cost=goal.at(point), bound=0.0, duals=known.duals, proved=False)
+            known = known.or_better(evolve(own, history=()))
         outcome = goal.solve(problem, self._run, self._solver, known.point).or_better(known)
         if any(end.status(self._run.gap) != "optimal" for end in ends):
             outcome = evolve(outcome, bound=None, proved=False).noting(

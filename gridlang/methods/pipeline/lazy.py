@@ -6,8 +6,8 @@ from attrs import evolve
 
 from gridlang.arrays import Floats
 from gridlang.gap import relative_gap
-from gridlang.ir.problem import Constraint
-from gridlang.methods.runtime.incumbent import Incumbent
+from gridlang.ir import Constraint
+from gridlang.methods.runtime import Incumbent
 
 _MOST_QUICK_FIXES = 6
 

@@ -1,22 +1,15 @@
 """What generous and missing ranges ask of a solve: other scales, proofs that caps did no harm, and true rays."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np
 from attrs import evolve
 
 from gridlang.arrays import Floats, join
-from gridlang.ir.affine import Affine
-from gridlang.ir.problem import FAR, Constraint, Problem
+from gridlang.ir import FAR, Affine, Constraint, Problem
 from gridlang.methods import policy
-from gridlang.methods.runtime.backends import named_backend_has
-from gridlang.methods.runtime.incumbent import Incumbent
-from gridlang.methods.runtime.outcome import Outcome
-from gridlang.passes.assembly import Lowered
-from gridlang.passes.bounds import propagate_bounds
-from gridlang.passes.lowering import CONIC, lower
+from gridlang.methods.runtime import Incumbent, Outcome, named_backend_has
+from gridlang.passes import CONIC, Lowered, lower, propagate_bounds
 
 _NO_BOUND = "the convex relaxation is unbounded, which the model need not be, so there is no bound"
 

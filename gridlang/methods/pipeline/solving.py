@@ -7,7 +7,7 @@ import numpy as np
 from attrs import evolve
 
 from gridlang.arrays import Floats
-from gridlang.ir.problem import Problem
+from gridlang.ir import Problem
 from gridlang.methods import policy
 from gridlang.methods.local.first_point import try_start_integers, try_start_values
 from gridlang.methods.local.linearisation import SuccessiveLinearisation
@@ -15,14 +15,10 @@ from gridlang.methods.local.nonlinear import solve_locally
 from gridlang.methods.local.relax_and_repair import RelaxAndRepair
 from gridlang.methods.pipeline.lazy import with_lazy_rows
 from gridlang.methods.pipeline.ranges import at_observed_scale, confirm_unbounded, with_near_big_m
+from gridlang.methods.runtime import Incumbent, Outcome, Run, Verifier
 from gridlang.methods.runtime.backends import backend_named, free_backend, named_backend_has
-from gridlang.methods.runtime.incumbent import Incumbent
-from gridlang.methods.runtime.outcome import Outcome, Verifier
-from gridlang.methods.runtime.run import Run
 from gridlang.methods.spatial.relaxation import relaxation_of
-from gridlang.passes.assembly import Lowered
-from gridlang.passes.lowering import CONIC, lower
-from gridlang.passes.workspace import NotConvexError
+from gridlang.passes import CONIC, Lowered, NotConvexError, lower
 
 _MOST_RESCALINGS = 3
 
@@ -35,6 +31,9 @@ def solve_problem(problem: Problem, run: Run, verify: Verifier, start: Floats | 
         if run.options.hurried:
             try_start_values(best)
         if not best.outcome.valid:
+            if _needs_first_point(problem, run):
+                with_lazy_rows(first := Incumbent(problem, verify, run.quiet()), start, _first_point)
+                best.offer(first.outcome)
             with_lazy_rows(best, start, _improve)
         if was_open and run.stopped() and not run.deadline.answered.raised:
             try_start_values(best)
@@ -52,15 +51,23 @@ def solve_problem(problem: Problem, run: Run, verify: Verifier, start: Floats | 
     return outcome
 
 
-def _improve(best: Incumbent, start: Floats | None) -> None:
-    """Lower the problem, get a first true point if time may run out, and go on by the methods that suit it."""
-    run, lowered = best.run, _convex_form(best)
-    may_run_out = (
-        run.deadline.limit < math.inf and run.options.wants_bound and not run.deadline.answered.raised
+def _needs_first_point(problem: Problem, run: Run) -> bool:
+    may_run_out = run.deadline.limit < math.inf and not run.deadline.answered.raised
+    return (
+        may_run_out
+        and run.options.wants_bound
+        and not run.options.relaxed
+        and bool(problem.columns.integer.any())
     )
-    if lowered and may_run_out and lowered.program.has_integers and not run.options.relaxed:
-        try_start_integers(best.variant(best.problem, run.share(policy.FIRST_POINT), relaxes=False), lowered)
-    if lowered:
+
+
+def _first_point(best: Incumbent, start: Floats | None) -> None:
+    if (lowered := _convex_form(best)) and lowered.program.has_integers:
+        try_start_integers(best, lowered, start)
+
+
+def _improve(best: Incumbent, start: Floats | None) -> None:
+    if lowered := _convex_form(best):
         with_near_big_m(best, lowered, start, _by_methods)
     else:
         _by_methods(best, None, start)

@@ -1,1 +1,18 @@
 """What every method shares: options, the clock, workers, backends and the checked incumbent."""
+
+from gridlang.methods.runtime.backends import (
+    backend_for,
+    backend_named,
+    backend_options,
+    free_backend,
+    named_backend_has,
+    solve_whole,
+)
+from gridlang.methods.runtime.deadline import Deadline, Flag
+from gridlang.methods.runtime.executor import Executor, available_cores, released
+from gridlang.methods.runtime.incumbent import Incumbent
+from gridlang.methods.runtime.options import DECOMPOSITIONS, SolveOptions
+from gridlang.methods.runtime.outcome import Outcome, PlainVerdict, Verifier
+from gridlang.methods.runtime.progress import Progress, Reporter
+from gridlang.methods.runtime.run import Run, SolveLog, WarmStartCache
+from gridlang.methods.runtime.tasks import map_tasks

@@ -1,7 +1,5 @@
 """Finding the backends, choosing a free one, and handing it a program."""
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Callable
 from importlib.metadata import EntryPoint, entry_points
@@ -11,7 +9,7 @@ from attrs import evolve
 from gridlang.arrays import Floats
 from gridlang.backend import Backend, BackendError, Options, Solution
 from gridlang.diagnostics import listing, suggest
-from gridlang.ir.program import Program
+from gridlang.ir import Program
 from gridlang.methods.runtime.run import Run
 
 _FREE = {

@@ -9,10 +9,10 @@ from attrs import evolve
 
 from gridlang.arrays import Floats
 from gridlang.backend import Solution
-from gridlang.ir.problem import TOLERANCE, Problem
+from gridlang.ir import TOLERANCE, Problem
 from gridlang.methods.runtime.outcome import Outcome, Verifier
 from gridlang.methods.runtime.run import Run
-from gridlang.passes.assembly import Lowered
+from gridlang.passes import Lowered
 
 
 class Incumbent:

@@ -11,7 +11,7 @@ from attrs import evolve, field, frozen
 
 from gridlang.arrays import Bools, Floats, Ints
 from gridlang.gap import relative_gap
-from gridlang.ir.problem import Problem
+from gridlang.ir import Problem
 
 
 class Verdict(Protocol):

@@ -3,11 +3,10 @@
 import contextlib
 
 from gridlang.diagnostics import GridError
-from gridlang.ir.problem import Problem
-from gridlang.methods.blocks.continuous import solve_continuous
-from gridlang.methods.runtime.outcome import Outcome
-from gridlang.methods.runtime.run import Run
-from gridlang.passes.lowering import CONIC, lower
+from gridlang.ir import Problem
+from gridlang.methods.blocks import solve_continuous
+from gridlang.methods.runtime import Outcome, Run
+from gridlang.passes import CONIC, lower
 
 
 def relaxation_of(problem: Problem, run: Run) -> Outcome:

@@ -16,7 +16,7 @@ from gridlang.readers.pandapower.injections import Instance, injections
 from gridlang.readers.pandapower.net import net_from_object
 from gridlang.readers.pandapower.refusals import refuse_unmodelled
 from gridlang.readers.pandapower.topology import find_topology
-from gridlang.results.network import Placed
+from gridlang.results import Placed
 from gridlang.results.writeback.pandapower_branches import write_branches
 from gridlang.results.writeback.pandapower_target import Target
 from gridlang.results.writeback.snapshot import NEGLIGIBLE, Snapshot, name_of

@@ -9,12 +9,11 @@ import numpy as np
 
 from gridlang.arrays import Complexes, Floats, Label
 from gridlang.diagnostics import error, listing
-from gridlang.results.network import Placed
-from gridlang.results.records import Quantity
+from gridlang.results import Placed, Quantity
 from gridlang.units import parse_unit
 
 if TYPE_CHECKING:
-    from gridlang.results.result import ResultRecord
+    from gridlang.results import ResultRecord
 
 NEGLIGIBLE = 1e-10
 """In MVA. Less than this is what rounding leaves of a sum."""
