@@ -18,10 +18,10 @@ def value_of_x(folder: Path, text: str):
 
 def value_and_warnings(folder: Path, text: str):
     model = Instantiation(from_source(Source("model.grid", text), folder, {}), Setting())
-    model.raise_errors()
+    model.errors.raise_any()
     value = model.named(model.names.definitions["x"].name)
-    model.raise_errors()
-    return value, [f"{found.message}; {found.mend}" for found in model.diagnostics]
+    model.errors.raise_any()
+    return value, [f"{found.message}; {found.mend}" for found in model.errors.diagnostics]
 
 
 def read_series(folder: Path, content: str, arguments: str, time: str = "24 periods of 1 h", unit: str = ""):
