@@ -56,8 +56,10 @@ class Clarabel(Guarded):
 
         def settled(index: int, solution: Solution | None) -> Solution:
             if solution is None:
-                left = outcomes.time_left(options, began)
-                return self.solve(batch.program(index), evolve(options, time_limit=left))
+                again = self.run if options.rough else self.solve
+                return again(
+                    batch.program(index), evolve(options, time_limit=outcomes.time_left(options, began))
+                )
             return (
                 self.held_to_options(batch.program(index), solution, options)
                 if options.settings
@@ -69,7 +71,10 @@ class Clarabel(Guarded):
 
 def _solve_in_place(batch: Batch, options: Options) -> list[Solution | None]:
     deadline = time.monotonic() + options.time_limit
-    form = _StandardForm(far_limits.with_idle_cones(batch, INTERIOR_REACH), _BLOCK_WEIGHT, INTERIOR_REACH)
+    reach = np.inf if options.rough else INTERIOR_REACH
+    form = _StandardForm(
+        batch if options.rough else far_limits.with_idle_cones(batch, reach), _BLOCK_WEIGHT, reach
+    )
     solver = form.solver(_FAST, options)
     changing = {name: data for name, data in form.data.items() if (data != data[0]).any()}
     x, z = np.zeros(form.data["q"].shape), np.zeros(form.data["b"].shape)
@@ -81,11 +86,14 @@ def _solve_in_place(batch: Batch, options: Options) -> list[Solution | None]:
             continue
         if index and changing:
             solver.update(**{name: data[index].tolist() for name, data in changing.items()})
-        if str((found := solver.solve()).status) == "Solved":
+        said = str((found := solver.solve()).status)
+        if options.rough and said == "PrimalInfeasible":
+            others[index] = Solution("infeasible")
+        elif said == "Solved" or (options.rough and said == "AlmostSolved"):
             x[index], z[index], bounds[index] = found.x, found.z, min(found.obj_val, found.obj_val_dual)
         else:
             others[index] = None
-    doubtful = np.abs(x).max(axis=1) > INTERIOR_REACH
+    doubtful = np.abs(x).max(axis=1) > reach
     doubtful |= evidence.overlooked_costs(batch.cost, batch.lower, batch.upper, x)
     others = dict.fromkeys(np.flatnonzero(doubtful).tolist()) | others
     return [others.get(index, optimum) for index, optimum in enumerate(form.optima(x, bounds, z))]
@@ -211,7 +219,7 @@ class _StandardForm:
             if progress := options.progress:
                 solver.set_termination_callback(lambda _: bool(progress(None, None)))
             found = solver.solve()
-            return str(found.status), self._read(found)
+            return str(found.status), self._read(found, options.rough)
 
         for choices in _CAREFUL:
             said, solution = attempt(choices)
@@ -224,8 +232,15 @@ class _StandardForm:
                 return other
         return solution
 
-    def _read(self, found: Any) -> Solution:
+    def _read(self, found: Any, rough: bool) -> Solution:
         said = str(found.status)
+        if (
+            rough
+            and said in ("InsufficientProgress", "NumericalError", "MaxIterations")
+            and np.isfinite(found.x + found.z).all()
+        ):
+            last = self.optima(np.array([found.x]), np.zeros(1), np.array([found.z]))[0]
+            return evolve(last, status="feasible", bound=None)
         if (status := _STATUSES.get(said, "error")) != "optimal":
             return Solution(status, message=_HALTS.get(said, f"Clarabel ended with {said}"))
         bound = min(found.obj_val, found.obj_val_dual)

@@ -176,6 +176,16 @@ class Derivatives:
         return self._slopes
 
 
+def with_bounds_as_rows(program: Program) -> Program:
+    """A defined column is no variable of the solver's, so it cannot have bounds."""
+    bounded = np.flatnonzero(np.isfinite(program.lower) | np.isfinite(program.upper))
+    bounded = bounded[bounded >= program.decisions]
+    rows = sparse.eye_array(program.width, format="csr")[bounded]
+    return program.with_rows(
+        rows, program.lower[bounded], program.upper[bounded], program.column_tags[bounded]
+    )
+
+
 def _with_squares_as_term(program: Program) -> Program:
     """The same program with a linear objective."""
     squared = np.flatnonzero(program.quadratic)
@@ -183,11 +193,4 @@ def _with_squares_as_term(program: Program) -> Program:
     wide = program.with_columns(program.quadratic[squared], -np.inf, np.inf, program.column_tags[squared])
     matrix = sparse.csr_array((np.ones(count), (np.arange(count), squared)), (count, wide.width))
     squares = SmoothTerm("power", np.array([2.0]), columns, matrix, np.zeros(count), np.ones(count))
-
-    def widened(term: SmoothTerm) -> SmoothTerm:
-        old = term.matrix
-        return evolve(
-            term, matrix=sparse.csr_array((old.data, old.indices, old.indptr), (old.shape[0], wide.width))
-        )
-
-    return evolve(wide, quadratic=np.zeros(wide.width), terms=(*map(widened, program.terms), squares))
+    return evolve(wide, quadratic=np.zeros(wide.width), terms=(*wide.terms, squares))

@@ -15,6 +15,7 @@ from gridlang.ir import Program
 from . import outcomes
 from .guard import Guarded
 from .quadrics import CONSTANT, Quadrics, as_quadrics
+from .term_equations import term_equations
 from .watch import Watch, finite
 
 _FREE_SOLVER = "'--backend auto', which picks a free solver"
@@ -23,7 +24,7 @@ _APEX = 1e-4
 
 class Gurobi(Guarded):
     name = "gurobi"
-    capabilities = Capabilities(integers=True, cones=True, quadratic=True, exclusive=True)
+    capabilities = Capabilities(integers=True, cones=True, quadratic=True, exclusive=True, global_search=True)
 
     @classmethod
     def available(cls) -> bool:
@@ -45,7 +46,7 @@ class Gurobi(Guarded):
             ):
                 _configure(model, program, options)
                 x = _load(model, quadrics)
-                if options.warm_start is not None and program.has_integers:
+                if options.warm_start is not None and (program.has_integers or program.terms):
                     start = np.clip(options.warm_start, program.lower, program.upper)
                     x[: program.width].Start = np.where(np.isfinite(start), start, gurobipy.GRB.UNDEFINED)
                 with Watch(options) as watch:
@@ -137,9 +138,10 @@ def _configure(model: Any, program: Program, options: Options) -> None:
         "TimeLimit": max(options.time_limit, 0),
         "Threads": min(options.threads, 1024),
         "Seed": options.seed % 2_000_000_000,
-        "QCPDual": int(not program.needs_branching),
+        "QCPDual": int(not outcomes.is_search(program)),
         # At the default, the duals of cones are often beyond reach.
         "BarQCPConvTol": 1e-8,
+        **({"Aggregate": 0} if program.terms else {}),
         **({"NodeLimit": options.node_limit} if options.node_limit else {}),
         **options.settings,
     }
@@ -168,7 +170,7 @@ def _sides(program: Program) -> tuple[Any, Any, Floats]:
 
 
 def _load(model: Any, quadrics: Quadrics) -> Any:
-    from gurobipy import GRB, QuadExpr
+    from gurobipy import GRB, NLExpr, QuadExpr, nlfunc
 
     program = quadrics.program
     kinds = np.where(program.integer & program.has_integers, "I", "C")
@@ -187,6 +189,11 @@ def _load(model: Any, quadrics: Quadrics) -> Any:
             else:
                 body.addTerms(weight, *(variables[j] for j in factors if j != CONSTANT))
         model.addQConstr(body, "<", 0.0)
+    for sense, body in term_equations(program, variables, nlfunc):
+        if isinstance(body, NLExpr):
+            model.addGenConstrNL(model.addVar(0, 0), body)
+        else:
+            model.addConstr(body == 0 if sense == "==" else body <= 0)
     for pair in program.exclusive.tolist():
         model.addSOS(GRB.SOS_TYPE1, [variables[j] for j in pair])
     model.update()
@@ -219,9 +226,9 @@ def _solution(model: Any, program: Program, quadrics: Quadrics, reason: str) -> 
     if model.Status == GRB.INFEASIBLE:
         return Solution("infeasible")
     x = np.array(model.getAttr("X")[: program.width]) if model.SolCount else None
-    bound = finite(getattr(model, "ObjBound", None)) if program.needs_branching else None
+    bound = finite(getattr(model, "ObjBound", None)) if outcomes.is_search(program) else None
     if model.Status == GRB.OPTIMAL and x is not None:
-        if program.needs_branching:
+        if outcomes.is_search(program):
             return Solution("optimal", x, bound)
         bound = barrier_bound(model, program, x)
         try:
@@ -230,7 +237,7 @@ def _solution(model: Any, program: Program, quadrics: Quadrics, reason: str) -> 
             return Solution("optimal", x, bound, message="Gurobi could not compute the duals")
     if (
         x is not None
-        and not program.needs_branching
+        and not outcomes.is_search(program)
         and outcomes.violation(program, x) > outcomes.FEASIBILITY
     ):
         x = None

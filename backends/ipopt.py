@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 from attrs import evolve
 
-from gridlang.arrays import Floats, sparse
+from gridlang.arrays import Floats
 from gridlang.backend import BackendError, Capabilities, Options, Solution
 from gridlang.ir import Program
 
 from . import outcomes
+from .derivatives import with_bounds_as_rows
 from .guard import Guarded
 from .highs import Highs
 from .ipopt_callbacks import UNCONVERGED_FEASIBILITY, Callbacks
@@ -60,7 +61,7 @@ class Ipopt(Guarded):
             raise BackendError("the backend 'ipopt' needs the package cyipopt", mend) from error
 
         with _ONE_AT_A_TIME, Watch(options) as watch:
-            callbacks = Callbacks(_with_bounds_as_rows(program), watch, began + options.time_limit)
+            callbacks = Callbacks(with_bounds_as_rows(program), watch, began + options.time_limit)
             solution = _solution(program, callbacks, *_run_until_sound(callbacks, options))
         if program.terms or solution.status == "optimal" or callbacks.reason:
             return solution
@@ -82,16 +83,6 @@ def install_line() -> str:
     if "fedora" in family:
         return "sudo dnf install gcc pkgconf python3-devel coin-or-Ipopt-devel && pip install cyipopt"
     return "conda install -c conda-forge cyipopt"
-
-
-def _with_bounds_as_rows(program: Program) -> Program:
-    """A defined column is no variable of Ipopt's, so it cannot have bounds."""
-    bounded = np.flatnonzero(np.isfinite(program.lower) | np.isfinite(program.upper))
-    bounded = bounded[bounded >= program.decisions]
-    rows = sparse.eye_array(program.width, format="csr")[bounded]
-    return program.with_rows(
-        rows, program.lower[bounded], program.upper[bounded], program.column_tags[bounded]
-    )
 
 
 def _run_until_sound(callbacks: Callbacks, options: Options) -> tuple[Floats, dict[str, Any]]:

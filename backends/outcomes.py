@@ -21,6 +21,11 @@ def require_fit(backend: Backend, program: Program) -> None:
         raise BackendError(f"the backend '{backend.name}' takes no {what}", f"use '--backend {other}'")
 
 
+def is_search(program: Program) -> bool:
+    """Whether a solver with a global search has to branch."""
+    return program.needs_branching or bool(program.terms)
+
+
 def violation(program: Program, x: Floats) -> float:
     """By how much `x` breaks its worst bound, row or cone, relative to the size of that limit."""
     cones = program.cones

@@ -14,6 +14,7 @@ from . import outcomes
 from .guard import Guarded
 from .quadrics import Quadrics, as_quadrics
 from .silence import quiet_scip
+from .term_equations import term_equations
 from .watch import Watch, finite
 
 _DEFAULTS: dict[str, object] = {
@@ -23,12 +24,16 @@ _DEFAULTS: dict[str, object] = {
     "constraints/nonlinear/tightenlpfeastol": False,
     # The search for symmetry can run for ever on cones, heeding no time limit.
     "misc/usesymmetry": 0,
-    # Every program here is convex, so the work that SCIP spends on products of variables is lost.
+}
+# The work that SCIP spends on products of variables is lost on these.
+_FOR_CONVEX = {
     "propagating/obbt/freq": -1,
     "heuristics/mpec/freq": -1,
     "nlhdlr/bilinear/enabled": False,
     "separating/rlt/freq": -1,
 }
+# Where impedances are tiny, putting one variable in place of another makes SCIP call a feasible model infeasible.
+_FOR_TERMS = {"presolving/donotaggr": True, "presolving/donotmultaggr": True, "heuristics/mpec/freq": -1}
 # The linear programs are large and degenerate, so each one spent on a cut or a trial branch is dear.
 _FOR_INTEGERS_IN_CONES = {
     "separating/aggregation/freq": -1,
@@ -43,7 +48,14 @@ _STATIONARITY = 1e-5
 
 class Scip(Guarded):
     name = "scip"
-    capabilities = Capabilities(integers=True, cones=True, quadratic=True, exclusive=True)
+    capabilities = Capabilities(
+        integers=True,
+        cones=True,
+        quadratic=True,
+        exclusive=True,
+        global_search=True,
+        outer_approximation=True,
+    )
 
     def proves_bound(self, program: Program, options: Options) -> bool:
         return True
@@ -56,11 +68,11 @@ class Scip(Guarded):
         model = pyscipopt.Model()
         model.hideOutput()
         _configure(model, program, options)
-        quadrics = as_quadrics(program, help_all=not program.needs_branching)
+        quadrics = as_quadrics(program, help_all=not outcomes.is_search(program))
         try:
             with Watch(options) as watch:
                 variables, rows = _load(model, quadrics)
-                if options.warm_start is not None and program.has_integers:
+                if options.warm_start is not None and (program.has_integers or program.terms):
                     _suggest(model, variables, program, options.warm_start)
                 left = outcomes.time_left(options, began)
                 model.setParam("limits/time", min(left, model.getParam("limits/time")))
@@ -68,7 +80,7 @@ class Scip(Guarded):
             if model.getStatus() in ("inforunbd", "unbounded"):
                 return outcomes.infeasible_or_unbounded(self, program, options, began)
             solution = _solution(model, variables[: program.width], watch.reason, failure)
-            if solution.status != "optimal" or program.needs_branching:
+            if solution.status != "optimal" or outcomes.is_search(program):
                 return solution
             return _with_duals(solution, program, _row_duals(model, variables, rows, quadrics.program))
         finally:
@@ -78,18 +90,19 @@ class Scip(Guarded):
 def _configure(model: Any, program: Program, options: Options) -> None:
     from pyscipopt import SCIP_PARAMSETTING
 
-    if not program.needs_branching:
+    if not outcomes.is_search(program):
         # The duals are those of the last linear program, so its rows must stay the program's own.
         model.setPresolve(SCIP_PARAMSETTING.OFF)
         model.setHeuristics(SCIP_PARAMSETTING.OFF)
         model.disablePropagation()
-    elif len(program.cones):
+    elif len(program.cones) and not program.terms:
         model.setParams({**_FOR_INTEGERS_IN_CONES, "nlp/disable": options.warm_start is not None})
     model.setParams(
         {
             **_DEFAULTS,
+            **(_FOR_TERMS if program.terms else _FOR_CONVEX),
             "limits/gap": min(options.gap, model.infinity())
-            if program.needs_branching
+            if outcomes.is_search(program)
             else outcomes.FEASIBILITY,
             "lp/threads": min(options.threads, 64),
             "randomization/randomseedshift": options.seed % 2**30,
@@ -112,6 +125,7 @@ def _configure(model: Any, program: Program, options: Options) -> None:
 
 def _load(model: Any, quadrics: Quadrics) -> tuple[list[Any], list[Any]]:
     """Expressions are made straight from their terms, which is several times faster than adding them up."""
+    import pyscipopt
     from pyscipopt.scip import Expr, ExprCons, Term
 
     program, infinity = quadrics.program, model.infinity()
@@ -150,6 +164,9 @@ def _load(model: Any, quadrics: Quadrics) -> tuple[list[Any], list[Any]]:
             term = Term(*(variables[j] for j in factors if j >= 0))
             body[term] = body.get(term, 0.0) + weight
         model.addCons(ExprCons(Expr(body), rhs=0.0))
+
+    for sense, body in term_equations(program, variables, pyscipopt):
+        model.addCons(body == 0 if sense == "==" else body <= 0)
 
     for pair in program.exclusive.tolist():
         model.addConsSOS1([variables[j] for j in pair])

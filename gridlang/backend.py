@@ -28,10 +28,14 @@ class Capabilities:
     """Whether solves may run side by side in threads, and gain from it."""
     updates_in_place: bool = False
     """Whether `solve_batch` is much faster than one solve of all the blocks together."""
+    global_search: bool = False
+    """Whether it proves the optimum of a program that has `terms` beside its cones."""
+    outer_approximation: bool = False
+    """Whether it holds cones by their tangents, which is slow on a continuous program."""
 
     def _lacks(self, program: Program) -> str | None:
         lacking = {
-            "non-linear terms": program.terms and not self.nonlinear,
+            "non-linear terms": program.terms and not (self.nonlinear or self.global_search),
             "cones": len(program.cones) and not self.cones,
             "integer variables": program.has_integers and not self.integers,
             "a quadratic objective": program.quadratic.any() and not self.quadratic,
@@ -57,6 +61,8 @@ class Options:
     """For a short search that may end without a proof."""
     interior: bool = True
     """False if the program has no point strictly inside its limits, on which interior-point heuristics fail."""
+    rough: bool = False
+    """Whether the caller proves its own bounds from the duals, so that any last iterate is of use to it."""
 
 
 @frozen(eq=False)

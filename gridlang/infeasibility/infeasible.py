@@ -36,12 +36,12 @@ _MARGINS = 0.0, 0.02, 0.1, 0.3
 
 @frozen(eq=False)
 class Finding:
-    """`proved` means that no solution exists, and `solvable` that a point was found which passes the AC check."""
+    """`proved` means that no solution exists, and `solution` is a point that passes the AC check."""
 
     notes: tuple[str, ...] = ()
     conflicts: tuple[Conflict, ...] = ()
     proved: bool = False
-    solvable: bool = False
+    solution: Floats | None = None
 
 
 class Diagnosis:
@@ -73,8 +73,9 @@ class Diagnosis:
                 self._solver, first = priced, trial
         if first.amounts:
             return self._filtered(first, chosen)
+        x = first.point[: len(self._compiled.problem.columns)]
         return Finding(
-            solvable=_is_solution(self._compiled, first.point[: len(self._compiled.problem.columns)])
+            solution=self._compiled.problem.complete(x) if _is_solution(self._compiled, x) else None
         )
 
     def _filtered(self, first: Slackened, loose: Set[int]) -> Finding:

@@ -6,6 +6,7 @@ import numpy as np
 from attrs import evolve, field, frozen
 
 from gridlang.arrays import Array, Bools, Floats, Ints, Sparse, ranges, sparse
+from gridlang.ir import functions
 
 
 @frozen(eq=False)
@@ -34,6 +35,11 @@ class Cones:
         """The cone of each entry."""
         return np.repeat(np.arange(len(self)), self.sizes)
 
+    @property
+    def tails(self) -> Bools:
+        """Which entries are squared."""
+        return np.arange(len(self.constant)) > (self.starts + self.rotated)[self.owners]
+
     def entries(self, index: Array) -> Ints:
         return ranges(self.starts[index], self.sizes[index])
 
@@ -45,6 +51,17 @@ class Cones:
             self.sizes[index],
             self.rotated[index],
             self.tags[index],
+        )
+
+    def with_more(
+        self, matrix: Sparse, constant: Floats, sizes: Ints, rotated: Bools | bool, tags: Ints
+    ) -> Cones:
+        return Cones(
+            sparse.vstack([self.matrix, matrix], format="csr"),
+            np.append(self.constant, constant),
+            np.append(self.sizes, sizes),
+            np.append(self.rotated, np.broadcast_to(rotated, len(sizes))),
+            np.append(self.tags, tags),
         )
 
     def unrotation(self) -> Sparse:
@@ -133,6 +150,13 @@ class Program:
     def value(self, x: Floats) -> float:
         return float(self.offset + self.cost @ x + self.quadratic @ x**2)
 
+    def completed(self, x: Floats) -> Floats:
+        """With the defined columns at their values."""
+        x = x.copy()
+        for term in self.terms:
+            x[term.columns] = term.gain * functions.value(term.function, term.inputs(x), term.parameter)
+        return x
+
     def continuous(self) -> Program:
         """The relaxation that needs no branching: with neither integers nor exclusive pairs."""
         return evolve(self, integer=np.zeros(self.width, bool), exclusive=self.exclusive[:0])
@@ -174,6 +198,7 @@ class Program:
             column_tags=extend(self.column_tags, tags),
             rows=widen(self.rows),
             cones=evolve(self.cones, matrix=widen(self.cones.matrix)),
+            terms=tuple(evolve(term, matrix=widen(term.matrix)) for term in self.terms),
         )
 
     def with_rows(self, rows: Sparse, lower: Array | float, upper: Array | float, tags: Ints) -> Program:

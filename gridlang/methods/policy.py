@@ -20,9 +20,13 @@ PAYOFFS_FOR_FRONT, PAYOFFS_FOR_IDEAL, BEFORE_TIES, SEARCH_BY_SCENARIO = 0.3, 0.6
 
 LARGE_FOLLOWER, WORTH_A_PROCESS, _LARGE_CONTINUOUS = 3_000, 10_000, 60_000
 """Columns."""
-PROVABLE_INTEGERS, _MOST_SCENARIO_INTEGERS = 60, 500
+FEW_INTEGERS, PROVABLE_INTEGERS, _MOST_SCENARIO_INTEGERS = 12, 60, 500
 FAR_GAP = 0.1
 """Past this gap to the continuous relaxation, branching on that relaxation will prove nothing."""
+PROOF_WORK = 1_500_000
+"""With no time limit, a stage's proofs end once the programs that they have solved come to this many columns."""
+_SOLVES_A_PROOF, _MOST_FOR_NEWTON = 20, 30_000
+_SMALL, _TRIAL_ROUNDS = 5_000, 2
 _FEW_LINKS, _MOST_INTEGER_LINKS = 12, 40
 _MOST_KKT_PAIRS, _MOST_LARGE_CANDIDATES = 400, 12
 _FEWEST_SCENARIOS, _FEWEST_GROUPS, SIZE_A_GROUP = 8, 4, 40_000
@@ -58,6 +62,14 @@ class ProblemStructure:
 
 
 @frozen
+class InexactStructure:
+    """A problem whose relaxation has proved inexact. `work` is what its proof may take."""
+
+    columns: int
+    work: float
+
+
+@frozen
 class ProgramStructure:
     """`links(by_period)` counts a Benders partition's blocks, and the most master columns and integers in one."""
 
@@ -69,7 +81,8 @@ class ProgramStructure:
 
 
 def choose_methods(
-    structure: StageStructure | LevelStructure | ProblemStructure | ProgramStructure, options: SolveOptions
+    structure: StageStructure | LevelStructure | ProblemStructure | InexactStructure | ProgramStructure,
+    options: SolveOptions,
 ) -> Iterator[str]:
     """The methods to try, in order, until one settles the matter."""
     decompose = options.decompose
@@ -97,11 +110,21 @@ def choose_methods(
             yield from ("non-linear solver", "relaxation's bound")[: 1 + options.wants_bound]
         case ProblemStructure(program, is_meshed) if program:
             is_free = options.backend == "auto" and not options.relaxed and not len(program.exclusive)
+            can_stall = named_backend_has(options.backend, "outer_approximation", auto=False)
             if is_meshed and is_free and program.has_integers:
                 yield "successive linearisation"
                 yield "relax if near" if program.integer.sum() <= PROVABLE_INTEGERS else "relax if unsolved"
+            elif can_stall and len(program.cones) and not program.needs_branching and not options.relaxed:
+                # Where a relaxation is far from the truth, tangents to its cones hardly converge.
+                yield from ("probe", "relax if exact")
             else:
                 yield "relax and repair"
+            yield from ["multistart"] * (not options.relaxed)
+
+        case InexactStructure(columns, work):
+            yield from ["proof"] * (
+                options.wants_bound and not options.relaxed and columns * _SOLVES_A_PROOF <= work
+            )
 
         case ProgramStructure(program) if len(program.exclusive) or not splits(
             options, program.problem_class
@@ -125,6 +148,18 @@ def choose_methods(
             most = _MOST_INTEGER_LINKS if blocks > 1 else _FEW_LINKS
             yield from ["Benders"] * (blocks > 0 and (decompose == "benders" or links <= most))
             yield "round and branch"
+
+
+def repairs_by_newton(program: Program, options: SolveOptions) -> bool:
+    """On a small problem, Newton's method is far quicker than rounds of penalties. Those serve many like blocks."""
+    return options.wants_bound and program.width <= _MOST_FOR_NEWTON and not len(program.exclusive)
+
+
+def gives_up_cuts(program: Program, rounds: int, gap: float, options: SolveOptions) -> bool:
+    """Where big-M rows keep Benders cuts weak, a solver's own presolve and branching do better on a small program."""
+    return (
+        options.decompose == "auto" and program.width <= _SMALL and rounds >= _TRIAL_ROUNDS and gap > FAR_GAP
+    )
 
 
 def splits(options: SolveOptions, problem_class: str = "SOCP") -> bool:

@@ -16,6 +16,8 @@ from gridlang.passes.workspace import FarBigM, NotConvexError, Rows, Workspace
 
 CONIC = Capabilities(integers=True, cones=True, quadratic=True)
 NONLINEAR = Capabilities(nonlinear=True, quadratic=True)
+EXACT = Capabilities(integers=True, cones=True, global_search=True)
+"""The problem itself, if each cone that has a relaxed equation's tag is held tight."""
 
 _USE_IPOPT = "use '--backend ipopt', which finds a local optimum"
 
@@ -88,7 +90,13 @@ def _add_atom(work: Workspace, discrete: Discrete, atom: Atom) -> None:
     if atom.function == "abs" and whole[~exact].all():
         add_epigraph(work, atom.take(~exact))
         add_distance_limit(work, atom.take(~exact))
-    elif work.capabilities.nonlinear and atom.function in ("abs", "max", "norm"):
+    elif work.capabilities.global_search and atom.function in functions.SMOOTH:
+        keep_smooth(work, atom.take(~exact))
+    elif (work.capabilities.nonlinear or work.capabilities.global_search) and atom.function in (
+        "abs",
+        "max",
+        "norm",
+    ):
         add_smoothed(work, atom.take(~exact))
     else:
         _refuse(work, atom.take(~exact))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridlang.arrays import Bools
+from gridlang.arrays import Bools, join
 from gridlang.ir import FAR, Affine
 from gridlang.passes.discrete import Discrete
 from gridlang.passes.envelopes import envelope
@@ -32,12 +32,25 @@ def add_relaxation(work: Workspace, discrete: Discrete, rows: Rows) -> bool:
     below = (below | cone_factors(work, body)[0]) & ~both
     above = (above | cone_factors(work, -body)[0]) & ~both & ~below
     add_equalities(work, rows.take(both))
+    first_row, first_cone = len(work.rows), len(work.cones)
     add_inequalities(work, rows.take(below))
     add_inequalities(work, negated.take(above))
+    if work.capabilities.global_search:
+        _make_exact(work, rows.take(~both), first_row, first_cone)
+        return not both.all()
 
     rest = rows.take(~(both | below | above))
     work.add(Rows.helping(_enclosed(work, rest.body, ~(may_fall & may_rise)), rest.tags), equality=True)
     return not both.all()
+
+
+def _make_exact(work: Workspace, rows: Rows, first_row: int, first_cone: int) -> None:
+    """A row that has become one cone is exact once that cone is tight. Any other stays an equation."""
+    del work.rows[first_row:]
+    for cone in work.cones[first_cone:]:
+        work.add_polarity(cone.entries, np.repeat(cone.tags, cone.sizes), up=True)
+    is_cone = np.isin(rows.tags, join([cone.tags for cone in work.cones[first_cone:]], np.int64))
+    add_equalities(work, rows.take(~is_cone))
 
 
 def _enclosed(work: Workspace, affine: Affine, curved: Bools) -> Affine:

@@ -47,6 +47,13 @@ def study_result(steps: list[ResultRecord], complete: bool, run: Run, seconds: f
         status = "feasible"
     if status != "optimal" and (run.stopped() or time.monotonic() >= run.deadline.limit):
         notes.append(INTERRUPTED if run.deadline.interrupted.raised else "the time limit was reached")
+    if run.log.out_of_work and status != "optimal":
+        notes += [
+            f"{stage.name}: " * (len(steps) > 1) + _unproved(stage)
+            for stage in stages
+            if stage.status != "optimal"
+        ]
+        notes.append("the proof has used up its budget of work; give '--time-limit SECONDS' to let it go on")
     if not complete and last.values:
         notes.append(f"the stages after '{last.name}' were not solved")
     return evolve(
@@ -68,6 +75,15 @@ def study_result(steps: list[ResultRecord], complete: bool, run: Run, seconds: f
         provenance=evolve(steps[-1].provenance, versions=_versions(run)),
         values=last.values,
     )
+
+
+def _unproved(stage: Stage) -> str:
+    if stage.status != "feasible":
+        return "no true solution was found, and it is not proved that there is none"
+    if stage.objective is None or stage.bound is None or stage.gap is None:
+        return "this answer is true, and it is not known how much better another could be"
+    room = f"{abs(stage.objective - stage.bound):.3g} {stage.unit}".strip()
+    return f"this answer is true, and another could be better by at most {room} ({100 * stage.gap:.3g} %)"
 
 
 def _with_details(result: ResultRecord, answer: Answer) -> ResultRecord:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from attrs import evolve
 
-from gridlang.methods.runtime import Outcome, Run, SolveLog, named_backend_has
+from gridlang.methods.runtime import Incumbent, Outcome, Run, SolveLog, named_backend_has
 from gridlang.semantics import Compiled, ScenarioSet, Sources
 from gridlang.studies.answer import Answer
 from gridlang.verification.check import Checker
@@ -53,16 +53,18 @@ def explained(answer: Answer, recompile: Callable[[Sources], Compiled], run: Run
 def _judged(answer: Answer, found: Finding) -> Outcome:
     """A solver's word on infeasibility stands unless the diagnosis has shown otherwise."""
     outcome, prepared = answer.outcome, answer.prepared
-    if outcome.point is not None:
-        exists = ["a true solution exists: try another backend, or another formulation"] * found.solvable
-        return outcome.noting(*found.notes, *exists)
-    if found.solvable:
+    if found.solution is not None:
         met = "every limit of the model can be met"
         if prepared.strategy.tradeoff or len(prepared.levels) > 1 or prepared.levels[0].search:
             return outcome.noting(
                 f"{met}, so the cause lies in its 'solve' statement or in a follower's answer"
             )
-        return evolve(outcome, failure="error").noting(f"{met}, so {_NUMERICAL}")
+        best = Incumbent(answer.goal.pursued(prepared.compiled.problem), Checker(prepared.compiled), Run())
+        bound = None if outcome.status(0) == "infeasible" else outcome.bound
+        note = "the solver found no solution, and this one was found without regard to the objective"
+        return evolve(best.judge(found.solution), bound=bound).noting(note)
+    if outcome.point is not None:
+        return outcome.noting(*found.notes)
     if found.proved:
         return evolve(outcome, failure="infeasible").noting(*found.notes)
     if found.notes:

@@ -108,10 +108,18 @@ class Groups:
         # Each starts from the same knowledge, so the answer does not depend on the order of the threads.
         run, has_integers = self._run, prepared.compiled.problem.columns.integer.any()
         cache = WarmStartCache(weights=copy.deepcopy(run.cache.weights))
-        run = evolve(run, cache=cache, progress=Reporter(), deadline=evolve(run.deadline, answered=Flag()))
+        run = evolve(
+            run,
+            cache=cache,
+            progress=Reporter(),
+            deadline=evolve(run.deadline, answered=Flag(), portion=run.deadline.portion / len(self._groups)),
+        )
         hurried = run.deadline.remaining < _COMPILATIONS_A_GROUP * compile_seconds * groups_left
         run = run.with_options(convex_only=True, hurried=hurried)
-        run = run.share(min(self._workers / groups_left, 1)) if has_integers else run
+        if has_integers:
+            run = evolve(
+                run, deadline=run.deadline.within(run.deadline.remaining * self._workers / groups_left)
+            )
         if run.executor.remote:
             return self._solve(prepared, run)
         if has_integers:

@@ -10,7 +10,15 @@ from gridlang.arrays import Floats, Ints
 from gridlang.backend import Options, Solution
 from gridlang.ir import Batch, Program
 from gridlang.methods.blocks.layout import BlockSolver, Group, Requests
-from gridlang.methods.runtime import Executor, Run, backend_named, backend_options, free_backend, map_tasks
+from gridlang.methods.runtime import (
+    SET_UP,
+    Executor,
+    Run,
+    backend_named,
+    backend_options,
+    free_backend,
+    map_tasks,
+)
 
 _COLUMNS_A_TASK = 20_000
 
@@ -28,6 +36,7 @@ def in_batches(run: Run) -> BlockSolver:
                 parts = min(max(by_size, min(run.executor.workers, count // 2), 1), count)
                 tasks += [(group, part) for part in np.array_split(chosen, parts)]
                 owners += [owner] * parts
+                run.deadline.charge(count * group.pattern.width + SET_UP)
         solutions: list[list[Solution]] = [[] for _ in requests]
         for owner, (_, part), answer in zip(
             owners, tasks, _solve_tasks(name, program, tasks, run), strict=True

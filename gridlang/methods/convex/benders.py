@@ -1,6 +1,7 @@
 """Benders decomposition: a master over the integers and shared columns, and cuts from the blocks."""
 
 import contextlib
+import itertools
 
 import numpy as np
 from attrs import evolve
@@ -9,6 +10,7 @@ from gridlang.arrays import Bools, Floats
 from gridlang.backend import Solution
 from gridlang.gap import relative_gap
 from gridlang.ir import Program, Provenance
+from gridlang.methods import policy
 from gridlang.methods.blocks import solve_continuous, solve_fixed
 from gridlang.methods.convex.benders_partition import BendersPartition, benders_partition, operating_points
 from gridlang.methods.convex.best_solution import BestSolution
@@ -128,7 +130,11 @@ class Benders:
 
     def _branch(self, quick: bool) -> None:
         best, seen, nodes = self._best, dict[bytes, int](), _FIRST_NODES
-        while not best.closed and not (quick and best.x is not None):
+        for rounds in itertools.count():
+            if best.closed or (quick and best.x is not None):
+                break
+            if not quick and policy.gives_up_cuts(self._program, rounds, best.gap, self._run.options):
+                raise Unsuitable
             # Far from the optimum the cuts are too coarse to deserve an exact master.
             gap = max(0.6 * self._run.gap, min(best.gap / 3, 0.01)) / 4 ** max(seen.values(), default=0)
             master = self._master_program()

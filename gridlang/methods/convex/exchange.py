@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from attrs import evolve
 
-from gridlang.arrays import Bools, Floats
+from gridlang.arrays import Bools, Floats, Ints
 from gridlang.backend import Solution
 from gridlang.ir import Affine, Program, Provenance
 from gridlang.methods.blocks import solve_continuous
@@ -48,8 +48,8 @@ class Exchange:
         self._least, self._best = math.inf, Solution("stopped")
 
     @property
-    def applies(self) -> bool:
-        return any(len(row) > 1 for row in self._near)
+    def movable(self) -> Ints:
+        return self.columns[[len(row) > 1 for row in self._near]]
 
     def poor_states(self) -> frozenset[bytes]:
         """Those that are not worth trying on a like program."""
@@ -59,7 +59,7 @@ class Exchange:
     def shun(self, states: frozenset[bytes]) -> None:
         self._known |= dict.fromkeys(states, math.inf)
 
-    def improve(self, x: Floats, *, thorough: bool = False) -> Solution:
+    def improve(self, x: Floats, *, thorough: bool = False, limit: int | None = None) -> Solution:
         """Descend from `x`. If `thorough`, go on to push each binary uphill, ever further, while the others adapt."""
         state = x[self.columns] > 0.5
         if self._cost(state) == math.inf:
@@ -69,7 +69,8 @@ class Exchange:
         while thorough and length <= _LONGEST_PUSH and not self._run.report():
             before = best
             for position in random.permutation(self._minority(best)).tolist():
-                best = self._after_pushes(best, position, length, random)
+                if limit is None or len(self._known) < limit:
+                    best = self._after_pushes(best, position, length, random)
             length = length + 1 if best is before else 1
         return self._best
 
@@ -165,7 +166,7 @@ class Exchange:
 def _least_slack(program: Program, run: Run) -> float:
     """By how much, in all, the ranges of the columns must widen for the program to be feasible."""
     reduced = presolve(program.continuous())
-    if reduced.infeasible:
+    if reduced.infeasible or program.terms:
         return math.inf
     program = reduced.program
     boxed = np.isfinite(program.upper - program.lower)

@@ -9,8 +9,10 @@ from gridlang.backend import Solution
 from gridlang.ir import Program, Provenance
 from gridlang.methods import policy
 from gridlang.methods.blocks import solve_continuous
+from gridlang.methods.convex.best_solution import BestSolution
 from gridlang.methods.convex.exchange import Exchange
 from gridlang.methods.convex.rounding import Rounding
+from gridlang.methods.convex.stepping import step_integers
 from gridlang.methods.runtime import Run
 
 
@@ -29,6 +31,13 @@ class Heuristics:
         """The solution whose integers are nearest to those of `x`."""
         return self._rounding.complete(x, self.solve_relaxed)
 
+    def as_built(self) -> Solution:
+        """The solution whose integers are nearest to their start values."""
+        program = self._program
+        return self.complete(
+            np.where(self._provenance.is_private(program.column_tags), np.nan, program.start)
+        )
+
     def dive(self, relaxed: Floats) -> Solution:
         """Round a little at a time, then exchange. Where no rounding is feasible, exchanges may lead to one."""
         dived = self._rounding.dive(relaxed, self._lasting, self.solve_relaxed)
@@ -38,14 +47,16 @@ class Heuristics:
             dived, improved, key=lambda each: np.inf if each.x is None else self._program.value(each.x)
         )
 
-    def improve(self, x: Floats, *, thorough: bool = False) -> Solution:
-        """Exchange the lasting binaries of `x`, then round the rest. Few binaries are left to branch and bound."""
+    def improve(self, x: Floats, *, thorough: bool = False, limit: int | None = None) -> Solution:
+        """Exchange the lasting binaries of `x`, then round the rest. Unless there is a `limit` on the
+        states to try, a thorough search of few binaries is left to branch and bound.
+        """
         exchange = self.exchange
         count = len(exchange.columns)
-        if not exchange.applies or (thorough and count <= policy.PROVABLE_INTEGERS):
+        if not len(exchange.movable) or (thorough and limit is None and count <= policy.PROVABLE_INTEGERS):
             return Solution("stopped")
         self._run.log.methods["exchange search"] = None
-        found = exchange.improve(x, thorough=thorough)
+        found = exchange.improve(x, thorough=thorough, limit=limit)
         if found.x is None:
             return found
         rest = self._program.integer & ~self._lasting
@@ -57,6 +68,17 @@ class Heuristics:
             if within.has_integers or rest.any()
             else found
         )
+
+    def step(self, best: BestSolution) -> None:
+        """Move the integers that no exchange moves."""
+        program, exchange = self._program, self.exchange
+        movable = self._rounding.matters & ~self._provenance.is_private(program.column_tags)
+        # The binaries that spell out an integer come after it, and carry its tag.
+        movable &= np.isin(np.arange(program.width), np.unique(program.column_tags, return_index=True)[1])
+        if best.x is not None:
+            held = np.isin(np.arange(program.width), exchange.movable)
+            within = program.with_fixed(held, best.x)
+            step_integers(within, movable & ~held, self._rounding, self.solve_relaxed, best, self._run)
 
 
 def round_and_improve(

@@ -103,7 +103,10 @@ class ConvexSolver:
         if best.x is not None or relaxed.status == "infeasible":
             yield relaxed if best.x is None else best.solution()
         if best.x is not None:
+            if len(heuristics.exchange.movable) and (built := heuristics.as_built().x) is not None:
+                best.offer(heuristics.improve(built))
             best.offer(heuristics.improve(best.x, thorough=True))
+            heuristics.step(best)
         yield from self._whole(best.x)
 
     def _apart(self, start: Floats | None) -> Iterator[Solution]:

@@ -50,6 +50,10 @@ class SuccessiveLinearisation:
                 break
         if best.outcome.valid:
             self._try_cheaper_neighbours()
+        if not best.closed and (
+            verdict := best.judge(self._relaxation.point(relaxed.x, rounded=False)).verdict
+        ):
+            best.note_inexact(int(verdict.failed.sum()), verdict.failed.size)
 
     def _gains(self, program: Program) -> bool:
         """Choose integers at the point in hand, settle the rest, and tell whether to go on."""

@@ -10,22 +10,26 @@ from gridlang.backend import Solution
 from gridlang.ir import Program, Provenance
 from gridlang.methods import policy
 from gridlang.methods.blocks import Blocks, one_by_one, partition
+from gridlang.methods.convex.best_solution import BestSolution
+from gridlang.methods.convex.heuristics import Heuristics
 from gridlang.methods.convex.rounding import Rounding
 from gridlang.methods.runtime import Incumbent, Run, solve_whole
 from gridlang.passes import NONLINEAR, lower, presolve
 
 _SMALL_BLOCK = 40
 """Columns. Smaller blocks are packed into one, since a solver's set-up would outweigh them."""
+_MOST_EXCHANGED = 150_000
+"""Columns, over all the topologies that are tried."""
 
 
 def solve_locally(best: Incumbent, start: Floats | None) -> None:
-    """Integers are relaxed, rounded and fixed."""
+    """Integers are relaxed, rounded, and then improved by search."""
     lowered = lower(best.problem, NONLINEAR, "cap")
     program = lowered.program
     if start is not None:
         given = lowered.start(start)
         program = evolve(program, start=np.where(np.isfinite(given), given, program.start))
-    found = _solve_apart(best.problem.provenance, program, best.run.quiet())
+    found = solve_smooth(best.problem.provenance, program, None, best.run.quiet())
     if len(lowered.assumed):
         found = evolve(found, bound=None, status="stopped" if found.status == "infeasible" else found.status)
     best.prove(found.bound, lowered.cost_scale)
@@ -34,17 +38,17 @@ def solve_locally(best: Incumbent, start: Floats | None) -> None:
     )
 
 
-def _solve_apart(provenance: Provenance, program: Program, run: Run) -> Solution:
+def solve_smooth(provenance: Provenance, program: Program, start: Floats | None, run: Run) -> Solution:
     """Each independent block with its largest cost at 1, so that scenarios that differ only in probability are one."""
     if run.options.decompose == "none":
-        return _solve_block(provenance, program, None, run)
+        return _solve_block(provenance, program, start, run)
     reduced = presolve(program)
     if reduced.infeasible:
         return Solution("infeasible")
-    program, blocks = reduced.program, partition(reduced.program)
+    program, blocks, start = reduced.program, partition(reduced.program), reduced.reduce(start)
     labels = np.where(np.bincount(blocks.columns) < _SMALL_BLOCK, -1, np.arange(blocks.count))
     if len(np.unique(labels)) < 2:
-        return reduced.restore(_solve_block(provenance, program, None, run))
+        return reduced.restore(_solve_block(provenance, program, start, run))
     run.log.methods["independent blocks"] = None
     blocks = blocks.packed(np.append(labels, labels[0]))
     size = max_at(blocks.columns, np.abs(program.cost) + program.quadratic, blocks.count)
@@ -55,24 +59,37 @@ def _solve_apart(provenance: Provenance, program: Program, run: Run) -> Solution
     solve, parallel = functools.partial(_solve_block, provenance), program.width > policy.WORTH_A_PROCESS
     found = Blocks(program, blocks).solve(
         evolve(program, cost=cost, quadratic=quadratic),
-        one_by_one(solve, None, run, parallel=parallel, shared_time=False),
+        one_by_one(solve, start, run, parallel=parallel, shared_time=False),
     )
     found.bounds, found.row_duals = found.bounds * size, found.row_duals * size[blocks.rows]
     return reduced.restore(found.joined(program))
 
 
-def _solve_block(provenance: Provenance, program: Program, _: Floats | None, run: Run) -> Solution:
-    found = solve_whole(program.continuous(), run)
-    if found.x is None or not program.has_integers:
+def _solve_block(provenance: Provenance, program: Program, start: Floats | None, run: Run) -> Solution:
+    found = solve_whole(program.continuous(), run, start)
+    if not program.has_integers or found.status == "infeasible":
         return found
     run.log.methods["relax, round and fix"] = None
+    best, rounding, last = BestSolution(program, run), Rounding(program, run), found
     scenarios, periods = provenance.operating_points(program.column_tags)
-    rounded = Rounding(program, run).dive(
-        found.x,
-        (scenarios < 0) & (periods < 0),
-        lambda fixed: _solve_apart(provenance, fixed.continuous(), run),
-    )
-    return evolve(rounded, bound=found.bound)
+
+    def solve(fixed: Program) -> Solution:
+        return solve_smooth(provenance, fixed.continuous(), None, run)
+
+    if found.x is not None:
+        last = rounding.dive(found.x, (scenarios < 0) & (periods < 0), solve)
+    heuristics, seeds = Heuristics(program, provenance, run), [last]
+    if last.x is None or run.options.wants_bound:
+        seeds.append(heuristics.as_built())
+    best.prove(found.bound)
+    for seed in seeds:
+        best.offer(seed)
+        if seed.x is not None and run.options.wants_bound:
+            best.offer(heuristics.improve(seed.x))
+    if best.x is not None and run.options.wants_bound:
+        best.offer(heuristics.improve(best.x, thorough=True, limit=_MOST_EXCHANGED // program.width))
+        heuristics.step(best)
+    return last if best.x is None else best.solution()
 
 
 def _without_noise(values: Floats) -> Floats:

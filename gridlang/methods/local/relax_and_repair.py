@@ -1,5 +1,6 @@
 """Solving a problem through its convex relaxation, and repairing the answer where it is not true."""
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -11,9 +12,10 @@ from gridlang.ir import Program
 from gridlang.methods import policy
 from gridlang.methods.blocks import solve_continuous
 from gridlang.methods.convex.solver import ConvexSolver, solve_program
+from gridlang.methods.local.multistart import descend
 from gridlang.methods.local.repair import Repair
-from gridlang.methods.runtime import Incumbent, Outcome
-from gridlang.passes import Lowered
+from gridlang.methods.runtime import Incumbent, Outcome, named_backend_has
+from gridlang.passes import EXACT, Lowered, lower
 
 _MOST_INTEGER_ROUNDS = 4
 _MARGIN = 1.3
@@ -52,12 +54,25 @@ class RelaxAndRepair:
         if relaxed.valid and relative_gap(relaxed.cost, promised) <= max(run.gap, _EXACT):
             return False
         run.log.methods["repair"] = None
-        self._repair = self._repair or Repair(lowered, run.finishing())
         self._inexact = relaxed.verdict.failed | relaxed.valid
+        if policy.repairs_by_newton(lowered.program, run.options):
+            local = descend(
+                best, self._exact, relaxed.verdict.true_point, np.asarray(relaxed.point), run.finishing()
+            )
+            is_far = relative_gap(local.cost, promised) > run.gap
+            # Only a new choice of integers needs the penalties.
+            if local.valid and not (is_far and lowered.program.has_integers):
+                return is_far
+        is_slow = named_backend_has(run.options.backend, "outer_approximation", auto=False)
+        self._repair = self._repair or Repair(lowered, (run.helper() if is_slow else run).finishing())
         repaired = self._repaired(self._repair, found, relaxed)
         best.give_up(repaired)
         repaired = repaired.or_better(relaxed)
         return not repaired.valid or relative_gap(repaired.cost, promised) > run.gap
+
+    @functools.cached_property
+    def _exact(self) -> Lowered:
+        return lower(self._lowered.problem, EXACT)
 
     def _repaired(self, repair: Repair, found: Solution, relaxed: Outcome) -> Outcome:
         """Blocks that fail are repaired, and then any that fail only afterwards."""

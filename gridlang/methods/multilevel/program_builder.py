@@ -3,8 +3,8 @@
 import numpy as np
 from attrs import evolve
 
-from gridlang.arrays import Array, Bools, Floats, Ints, Sparse, sparse
-from gridlang.ir import Affine, Cones, Program
+from gridlang.arrays import Array, Bools, Floats, Ints, Sparse
+from gridlang.ir import Affine, Program
 
 
 def as_affine(matrix: Sparse, constant: Floats | float = 0.0) -> Affine:
@@ -43,13 +43,8 @@ class ProgramBuilder:
         return columns
 
     def cones(self, entries: Affine, sizes: Ints, rotated: Bools, tags: Ints) -> None:
-        old = self.program.cones
-        cones = Cones(
-            sparse.vstack([old.matrix, entries.matrix(self.program.width)], format="csr"),
-            np.append(old.constant, entries.constant),
-            np.append(old.sizes, sizes),
-            np.append(old.rotated, rotated),
-            np.append(old.tags, tags),
+        cones = self.program.cones.with_more(
+            entries.matrix(self.program.width), entries.constant, sizes, rotated, tags
         )
         self.program = evolve(self.program, cones=cones)
 

@@ -6,16 +6,18 @@ from attrs import evolve
 
 from gridlang.arrays import Floats
 from gridlang.gap import relative_gap
-from gridlang.ir import Constraint
+from gridlang.ir import Constraint, Problem
 from gridlang.methods.runtime import Incumbent
 
 _MOST_QUICK_FIXES = 6
+_Method = Callable[[Incumbent, Floats | None], None]
 
 
 def with_lazy_rows(
-    best: Incumbent, start: Floats | None, improve: Callable[[Incumbent, Floats | None], None]
-) -> None:
-    problem, run = best.problem, best.run
+    best: Incumbent, problem: Problem, start: Floats | None, improve: _Method, mend: _Method | None = None
+) -> Problem:
+    """Returns `problem` with the rows that have joined. `mend` solves the variants whose bounds are of no use."""
+    run = best.run
     while True:
         improve(trial := best.variant(problem), start)
         outcome, is_lazy = trial.outcome, any(rows.lazy for rows in problem.constraints)
@@ -24,7 +26,7 @@ def with_lazy_rows(
             continue
         if not (broken := _broken(trial)):
             best.give_up(outcome)
-            return
+            return problem
         run.log.methods["lazy constraints"] = None
         # Imposing the broken rows whatever their conditions say is often as good, and needs no search.
         for _ in range(_MOST_QUICK_FIXES):
@@ -33,12 +35,12 @@ def with_lazy_rows(
                     trial,
                     best.variant(trial.problem.with_constraints(*firm), run.finishing(), relaxes=False),
                 )
-                improve(trial, last.outcome.point)
+                (mend or improve)(trial, last.outcome.point)
         if trial.outcome.point is not None and not _broken(trial):
             best.give_up(trial.outcome)
         # A bound far under a repaired cost cannot show that more binaries would help.
         if best.closed or run.stopped() or relative_gap(best.cost, outcome.cost) <= run.gap:
-            return
+            return problem
         problem, start = problem.with_constraints(*broken), best.outcome.point
 
 

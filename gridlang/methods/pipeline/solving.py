@@ -1,7 +1,6 @@
 """From a problem to a checked outcome. Every other method is built on `solve_problem`."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 from attrs import evolve
@@ -11,14 +10,15 @@ from gridlang.ir import Problem
 from gridlang.methods import policy
 from gridlang.methods.local.first_point import try_start_integers, try_start_values
 from gridlang.methods.local.linearisation import SuccessiveLinearisation
+from gridlang.methods.local.multistart import multistart
 from gridlang.methods.local.nonlinear import solve_locally
 from gridlang.methods.local.relax_and_repair import RelaxAndRepair
 from gridlang.methods.pipeline.lazy import with_lazy_rows
 from gridlang.methods.pipeline.ranges import at_observed_scale, confirm_unbounded, with_near_big_m
-from gridlang.methods.runtime import Incumbent, Outcome, Run, Verifier
-from gridlang.methods.runtime.backends import backend_named, free_backend, named_backend_has
+from gridlang.methods.runtime import Incumbent, Outcome, Run, SolveLog, Verifier, WarmStartCache
+from gridlang.methods.runtime.backends import free_backend, named_backend_has
 from gridlang.methods.spatial.relaxation import relaxation_of
-from gridlang.passes import CONIC, Lowered, NotConvexError, lower
+from gridlang.passes import CONIC, EXACT, Lowered, NotConvexError, lower
 
 _MOST_RESCALINGS = 3
 
@@ -32,9 +32,11 @@ def solve_problem(problem: Problem, run: Run, verify: Verifier, start: Floats | 
             try_start_values(best)
         if not best.outcome.valid:
             if _needs_first_point(problem, run):
-                with_lazy_rows(first := Incumbent(problem, verify, run.quiet()), start, _first_point)
+                # With a cache of its own, it leaves the rest of the run as it would be with no limit.
+                first = Incumbent(problem, verify, evolve(run.quiet(), cache=WarmStartCache()))
+                with_lazy_rows(first, problem, start, _first_point)
                 best.offer(first.outcome)
-            with_lazy_rows(best, start, _improve)
+            _prove(best, with_lazy_rows(best, problem, start, _improve))
         if was_open and run.stopped() and not run.deadline.answered.raised:
             try_start_values(best)
         return best.outcome
@@ -57,7 +59,7 @@ def _needs_first_point(problem: Problem, run: Run) -> bool:
         may_run_out
         and run.options.wants_bound
         and not run.options.relaxed
-        and bool(problem.columns.integer.any())
+        and bool((problem.columns.integer & problem.variables).any())
     )
 
 
@@ -73,6 +75,36 @@ def _improve(best: Incumbent, start: Floats | None) -> None:
         _by_methods(best, None, start)
 
 
+def _prove(best: Incumbent, problem: Problem) -> None:
+    """`problem` has the lazy rows that are known to matter."""
+    deadline = best.run.deadline.budgeted(policy.PROOF_WORK)
+    budget, columns = deadline.budget, int(problem.variables.sum())
+    assert budget is not None
+
+    def is_chosen(work: float) -> bool:
+        return any(policy.choose_methods(policy.InexactStructure(columns, work), best.run.options))
+
+    def search(trial: Incumbent, _: Floats | None) -> None:
+        # The compiled kernel takes a while to load.
+        from gridlang.methods.spatial.proof import prove
+
+        trial.offer(best.outcome)
+        trial.prove(best.outcome.bound)
+        prove(trial)
+        best.give_up(trial.outcome)
+
+    if _is_settled(best) or not (best.outcome.inexact[0] and deadline.portion and is_chosen(math.inf)):
+        return
+    best.run = evolve(best.run, deadline=deadline)
+    if fits := budget.until > 0 or is_chosen(budget.left):
+        with_lazy_rows(best, problem, None, search, _improve)
+    best.run.log.out_of_work |= budget.until < 0 and not best.closed and (budget.is_spent or not fits)
+
+
+def _is_settled(best: Incumbent) -> bool:
+    return best.closed or best.outcome.status(0) in ("infeasible", "unbounded") or best.run.stopped()
+
+
 def _convex_form(best: Incumbent) -> Lowered | None:
     """None if a non-linear solver is to take the problem."""
     options = best.run.options
@@ -82,46 +114,61 @@ def _convex_form(best: Incumbent) -> Lowered | None:
         quadratic = named_backend_has(options.backend, "quadratic", auto=True)
         return lower(best.problem, evolve(CONIC, quadratic=quadratic), "cap")
     except NotConvexError:
-        if (
-            options.backend != "auto"
-            or options.convex_only
-            or not backend_named(free_backend("NLP")).available()
-        ):
+        if options.backend != "auto" or options.convex_only:
             raise
         best.run = best.run.with_options(backend=free_backend("NLP"))
         return None
 
 
 def _by_methods(best: Incumbent, lowered: Lowered | None, start: Floats | None) -> None:
-    def relax(wanted: bool = True) -> None:
-        if lowered and wanted:
-            RelaxAndRepair(best, lowered).solve(start if best.point is None else best.point)
-
-    def linearise() -> None:
-        assert lowered is not None
-        SuccessiveLinearisation(best, lowered).solve(start)
-
-    def bound() -> None:
-        relaxed = relaxation_of(best.problem, best.run)
-        best.prove(relaxed.bound)
-        if relaxed.failure == "infeasible":
-            best.give_up(relaxed)
-
-    methods: dict[str, Callable[[], object]] = {
-        "non-linear solver": lambda: solve_locally(best, start),
-        "relaxation's bound": bound,
-        "successive linearisation": linearise,
-        "relax and repair": relax,
-        "relax if unsolved": lambda: relax(best.point is None),
-        "relax if near": lambda: relax(best.point is None or best.outcome.gap < policy.FAR_GAP),
-    }
-    program = lowered.program if lowered else None
-    is_meshed = (
+    problem, options = best.problem, best.run.options
+    is_meshed = bool(
         lowered
         and lowered.is_relaxation
-        and not np.isin(best.problem.relaxed_tags, lowered.program.cones.tags).all()
+        and not np.isin(problem.relaxed_tags, lowered.program.cones.tags).all()
     )
-    for method in policy.choose_methods(policy.ProblemStructure(program, bool(is_meshed)), best.run.options):
-        methods[method]()
-        if best.closed or best.outcome.status(0) == "infeasible" or best.run.stopped():
+    for method in policy.choose_methods(
+        policy.ProblemStructure(lowered.program if lowered else None, is_meshed), options
+    ):
+        is_unsolved, is_inexact = (
+            best.point is None,
+            best.outcome.inexact[0] or best.outcome.status(0) == "error",
+        )
+        match method, lowered:
+            case "non-linear solver", _:
+                solve_locally(best, start)
+            case "relaxation's bound", _:
+                best.prove((relaxed := relaxation_of(problem, best.run)).bound)
+                if relaxed.failure == "infeasible":
+                    best.give_up(relaxed)
+            case "successive linearisation", Lowered() as convex:
+                SuccessiveLinearisation(best, convex).solve(start)
+            case "relax and repair", Lowered() as convex:
+                RelaxAndRepair(best, convex).solve(start)
+            case "probe", Lowered() as convex if convex.is_relaxation:
+                _probe(best, convex, start)
+            case "relax if exact", Lowered() as convex if not is_inexact:
+                RelaxAndRepair(best, convex).solve(start)
+            case "relax if near", Lowered() as convex if is_unsolved or best.outcome.gap < policy.FAR_GAP:
+                RelaxAndRepair(best, convex).solve(start if is_unsolved else best.point)
+            case "relax if unsolved", Lowered() as convex if is_unsolved:
+                RelaxAndRepair(best, convex).solve(start)
+            case "multistart", Lowered(is_relaxation=True) if is_inexact and is_unsolved:
+                multistart(best, lower(problem, EXACT), start)
+        if _is_settled(best):
             break
+
+
+def _probe(best: Incumbent, lowered: Lowered, start: Floats | None) -> None:
+    """Solve with the free solvers, and keep the answer only if the relaxation is inexact."""
+    run = best.run
+    trial = Incumbent(
+        best.problem, best.verify, evolve(run.helper().with_progress(shown=None), log=SolveLog())
+    )
+    RelaxAndRepair(trial, lowered).solve(start)
+    if trial.outcome.inexact[0] and not trial.closed:
+        run.log.backends |= trial.run.log.backends
+        run.log.methods |= trial.run.log.methods
+        best.prove(trial.outcome.bound)
+        best.give_up(best.offer(trial.outcome))
+        best.note_inexact(*trial.outcome.inexact)

@@ -1,6 +1,8 @@
 """What every method shares: options, the clock, workers, backends and the checked incumbent."""
 
 from gridlang.methods.runtime.backends import (
+    BUILT_IN_NONLINEAR,
+    SET_UP,
     backend_for,
     backend_named,
     backend_options,
@@ -8,7 +10,7 @@ from gridlang.methods.runtime.backends import (
     named_backend_has,
     solve_whole,
 )
-from gridlang.methods.runtime.deadline import Deadline, Flag
+from gridlang.methods.runtime.deadline import Budget, Deadline, Flag
 from gridlang.methods.runtime.executor import Executor, available_cores, released
 from gridlang.methods.runtime.incumbent import Incumbent
 from gridlang.methods.runtime.options import DECOMPOSITIONS, SolveOptions

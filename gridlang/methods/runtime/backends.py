@@ -1,6 +1,7 @@
 """Finding the backends, choosing a free one, and handing it a program."""
 
 import functools
+import math
 from collections.abc import Callable
 from importlib.metadata import EntryPoint, entry_points
 
@@ -20,6 +21,9 @@ _FREE = {
     "MIQP": "scip",
     "MISOCP": "scip",
 }
+BUILT_IN_NONLINEAR = "newton"
+SET_UP, _NODES_A_SEARCH = 100, 20
+"""For a budget of work: the columns that a solve's set-up is worth, and the nodes of a search that ends by itself."""
 
 
 @functools.cache
@@ -39,7 +43,7 @@ def backend_named(name: str) -> Backend:
 
 
 def free_backend(problem_class: str) -> str:
-    return _FREE.get(problem_class, "ipopt")
+    return _FREE.get(problem_class) or ("ipopt" if backend_named("ipopt").available() else BUILT_IN_NONLINEAR)
 
 
 def named_backend_has(choice: str, capability: str, *, auto: bool) -> bool:
@@ -78,6 +82,9 @@ def solve_whole(
     run.log.backends[backend.name] = None
     if run.stopped():
         return Solution("stopped")
+    is_search = program.needs_branching or bool(program.terms and backend.capabilities.global_search)
+    if (budget := run.deadline.budget) and budget.until < 0 and is_search:
+        nodes = int(min(nodes or math.inf, max(budget.left / program.width, _NODES_A_SEARCH)))
     options = evolve(
         backend_options(run),
         warm_start=start,
@@ -87,5 +94,7 @@ def solve_whole(
     )
     with run.executor.in_solver():
         solution = backend.solve(program, options)
+    searched = nodes if nodes and solution.status in ("feasible", "stopped") else _NODES_A_SEARCH
+    run.deadline.charge((program.width + SET_UP) * (searched if is_search else 1 + 3 * bool(program.terms)))
     run.deadline.interrupted.raised |= solution.message == "interrupted"
     return solution

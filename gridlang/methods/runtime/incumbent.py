@@ -65,9 +65,11 @@ class Incumbent:
 
     def offer(self, found: Outcome) -> Outcome:
         """Once the gap is closed, a point without duals is no gain."""
-        is_gain = found.valid and found.cost < self.cost and (len(found.duals[0]) > 0 or not self.closed)
+        has_duals, had_duals = (len(each.duals[0]) > 0 for each in (found, self.outcome))
+        room = TOLERANCE * abs(found.cost) * (has_duals and not had_duals)
+        is_gain = found.valid and found.cost < self.cost + room and (has_duals or not self.closed)
         if is_gain and (self._parent or not self.problem.broken_lazy_rows(np.asarray(found.point))):
-            self.outcome = evolve(found, bound=self.outcome.bound)
+            self.outcome = evolve(found, bound=self.outcome.bound, inexact=self.outcome.inexact)
             if self._parent:
                 self._parent.offer(found)
             else:
@@ -83,14 +85,13 @@ class Incumbent:
 
     def give_up(self, reason: Outcome) -> None:
         """Unless a true point is known, this false one or this failure is the outcome."""
-        if not (self.outcome.valid or reason.valid) and (
-            reason.point is not None or self.outcome.point is None
-        ):
-            self.outcome = evolve(reason, bound=self.outcome.bound)
+        says_more = reason.point is not None or self.outcome.point is None or reason.failure == "infeasible"
+        if says_more and not (self.outcome.valid or reason.valid):
+            self.outcome = evolve(reason, bound=self.outcome.bound, inexact=self.outcome.inexact)
 
     def note_inexact(self, count: int, points: int) -> None:
         self.outcome = evolve(self.outcome, inexact=(count, points))
-        if self._parent and self._parent.outcome.point is self.outcome.point:
+        if self._parent:
             self._parent.note_inexact(count, points)
 
     def _ends(self) -> tuple[float, float]:

@@ -19,6 +19,8 @@ class SolveLog:
 
     backends: dict[str, None] = field(factory=dict)
     methods: dict[str, None] = field(factory=dict)
+    out_of_work: bool = False
+    """Whether a proof has ended at its budget."""
 
 
 @define(eq=False)
@@ -62,7 +64,8 @@ class Run:
 
     def share(self, fraction: float) -> Run:
         """The same run with a part of the time that is left."""
-        return evolve(self, deadline=self.deadline.within(self.deadline.remaining * fraction))
+        deadline = self.deadline.within(self.deadline.remaining * fraction) if fraction < 1 else self.deadline
+        return evolve(self, deadline=evolve(deadline, portion=deadline.portion * fraction))
 
     def finishing(self, when: bool = True) -> Run:
         return evolve(self, deadline=evolve(self.deadline, finishing=when))
