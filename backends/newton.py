@@ -34,7 +34,7 @@ class Newton(Guarded):
             message = f"the backend 'newton' cannot take the options {dict(options.settings)}"
             raise BackendError(message, "its one option is 'max_iterations', a whole number")
         if not program.terms:
-            return Clarabel().run(program, evolve(options, settings={}))
+            return Clarabel().solve(program, evolve(options, settings={}))
         deadline, reason = time.monotonic() + options.time_limit, ""
 
         def stopped() -> bool:

@@ -80,7 +80,10 @@ def study(kind: str, seed: int, most_buses: int = 70) -> str:
     r *= 0.06 * 1e3 * kv**2 / (path @ (r * (1 + ratio / 3) * (load @ path))).max()
     x, rise = r * ratio * random.uniform(0.7, 1.3, count), (path * r) @ path.T / (1e3 * kv**2)
     far = np.argsort(-np.diag(rise))[: max(count // 2, 5)]
-    sites = np.sort(random.choice(far[far > 1], random.integers(2, 6) if count > 12 else 2, replace=False))
+    far = far[far > 1]
+    sites = np.sort(
+        random.choice(far, min(random.integers(2, 6) if count > 12 else 2, len(far)), replace=False)
+    )
     fitting = ((0.05 + 0.3 * rise @ load) / np.maximum(rise[:, sites].sum(axis=1), 1e-12)).min()
     figures = {
         "fitting": fitting,

@@ -47,11 +47,11 @@ def test_losses_is_proved_and_brackets_the_dynamic_programme():
     assert (np.diff(result["cb.position"].values) != 0).sum(axis=1).max() <= 5
 
 
-def test_voltage_is_repaired_and_not_called_optimal():
+def test_voltage_is_repaired_and_proved():
     result = solved("voltage")
-    assert (result.status, result.ac_check.passed) == ("feasible", True)
-    assert 23.2303 * (1 - 1e-4) <= result.objective <= 23.2303 * 1.005
-    assert result.bound == pytest.approx(14.74, rel=2e-3)
+    assert (result.status, result.ac_check.passed) == ("optimal", True)
+    assert result.objective == pytest.approx(23.2303, rel=1e-4)
+    assert 23.2303 * (1 - 1e-3) <= result.bound <= 23.2303
     assert any("repaired" in note for note in result.notes)
     assert result.residuals["line.flow"].relative < 1e-4
 
@@ -94,7 +94,7 @@ def test_staged_holds_its_plan_in_every_scenario():
     )
     result = gridlang.loads(text, folder=MODELS).solve(jobs=1)
     first, second = result.stages
-    assert (result.status, first.ac_check.passed, second.ac_check.passed) == ("feasible", True, True)
+    assert (result.status, first.ac_check.passed, second.ac_check.passed) == ("optimal", True, True)
     assert (result["cb.position"] == result["day_ahead:cb.position"]).all()
     deviations = [point.objectives["deviation"] for point in first.pareto.points]
     assert deviations == sorted(deviations, reverse=True) and deviations[0] < 23.2303 * 1.002

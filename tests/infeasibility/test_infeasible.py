@@ -147,7 +147,7 @@ def test_overvoltage_that_the_relaxation_hides_is_explained():
     result = solved(SUNNY)
     conflict = blamed(result, SUNNY, "bus.vmax")
     highest = gridlang.loads(MARK.sub(r"\1", SUNNY)).power_flow().max_voltage_pu
-    assert result.status == "unverified"
+    assert result.status == "infeasible"
     assert 0 <= conflict.needed - highest < 1e-3
     assert mended(SUNNY, conflict).ac_check.passed
     assert not solved(SUNNY, relaxed=True).conflicts
@@ -219,9 +219,10 @@ def test_conditions_that_clash_are_named_without_a_value():
 
 
 def test_a_solver_that_breaks_down_is_not_called_infeasible():
-    result = solved(FEEDER + LOSSES, backend="clarabel", solver_options={"min_terminate_step_length": 0.999})
-    assert (result.status, result.conflicts) == ("error", ())
-    assert "every limit of the model can be met, so this is a numerical failure" in result.notes[-1]
+    broken = {"backend": "clarabel", "solver_options": {"min_terminate_step_length": 0.999}}
+    for result in (solved(FEEDER + LOSSES, relaxed=relaxed, **broken) for relaxed in (False, True)):
+        assert (result.status, result.conflicts, result.bound) == ("feasible", (), None)
+    assert "found without regard to the objective" in result.notes[-1]
 
 
 @pytest.mark.parametrize(

@@ -34,5 +34,5 @@ def test_the_cone_gives_the_published_bound(name, objective, gap):
 
 def test_a_meshed_relaxation_is_repaired():
     result = case("case30_ieee").solve(jobs=1)
-    assert (result.status, result.objective) == ("feasible", approx(8208.5, rel=1e-3))
+    assert (result.status, result.objective) == ("optimal", approx(8208.5, rel=1e-3))
     assert "ipopt" not in result.backends

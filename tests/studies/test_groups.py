@@ -49,7 +49,7 @@ def test_repairs_are_counted_over_all_groups(compiled_sizes):
     model = gridlang.loads(SAMPLED + "set bus { vmax = 1.2 pu }\nminimize expect(voltage_deviation(bus))")
     split, whole = model.solve(jobs=2), model.solve(decompose="blocks")
     assert len(compiled_sizes) == 5 and split.notes == whole.notes != ()
-    assert (split.status, split.objective) == ("feasible", pytest.approx(whole.objective, rel=1e-3))
+    assert (split.status, split.objective) == ("optimal", pytest.approx(whole.objective, rel=1e-3))
 
 
 @pytest.mark.parametrize(

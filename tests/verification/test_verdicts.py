@@ -15,9 +15,9 @@ HEAD = "report head = line[1].current in A\n"
 @pytest.mark.parametrize("lazy", ["", "lazy"])
 def test_an_invented_current_meets_no_constraint(lazy):
     text = f"network ieee69\n{HEAD}{lazy} constraint line[1].current >= 400 A\n{LOSSES}"
-    result = solve(text, status=["unverified", "infeasible"])
-    assert float(result.reports["head"]) == approx(223.6, abs=0.05)
-    assert result.conflicts[0].needed == approx(223, abs=1)
+    assert solve(text, status="infeasible").conflicts[0].needed == approx(223, abs=1)
+    relaxed = solve(text, status="unverified", relaxed=True)
+    assert float(relaxed.reports["head"]) == approx(223.6, abs=0.05)
 
 
 def test_reports_and_values_have_the_true_current():

@@ -88,7 +88,10 @@ def _solve_block(provenance: Provenance, program: Program, start: Floats | None,
             best.offer(heuristics.improve(seed.x))
     if best.x is not None and run.options.wants_bound:
         best.offer(heuristics.improve(best.x, thorough=True, limit=_MOST_EXCHANGED // program.width))
+        before = best.cost
         heuristics.step(best)
+        if best.cost < before:
+            best.offer(heuristics.improve(best.x))
     return last if best.x is None else best.solution()
 
 

@@ -34,17 +34,17 @@ def prove(best: Incumbent) -> None:
     def plant(block: int, x: Floats | None) -> Tree:
         return Tree(parts[block][0], problem.relaxed_tags, problem.provenance, x, run)
 
-    def check() -> None:
+    def check() -> Outcome:
         x = np.zeros(program.width)
         for tree, (_, columns) in zip(trees, parts, strict=True):
             x[columns] = tree.x
-        best.check(exact, reduced.restore(Solution("feasible", x)))
+        return best.check(exact, reduced.restore(Solution("feasible", x)))
 
     known = None if best.point is None else reduced.reduce(exact.start(best.point))
     trees = [
         plant(block, None if known is None else known[columns]) for block, (_, columns) in enumerate(parts)
     ]
-    checked, last_check = program.offset + sum(tree.cost for tree in trees), 0
+    checked, last_check, latest = program.offset + sum(tree.cost for tree in trees), 0, best.outcome
     for turn in range(2**62):
         bound, cost = (
             program.offset + sum(getattr(tree, end) for tree in trees) for end in ("bound", "cost")
@@ -59,16 +59,16 @@ def prove(best: Incumbent) -> None:
         pending = [tree for tree in trees if tree.is_open and tree.gap > allowance]
         is_over = best.closed or run.report() or not pending
         if cost < checked and (is_over or turn >= last_check + len(trees)):
-            check()
-            checked, last_check = cost, turn
+            checked, last_check, latest = cost, turn, check()
         if is_over or (best.point is not None and problem.broken_lazy_rows(best.point)):
             break
         tree = max(pending, key=lambda tree: (tree.gap, -tree.steps))
         tree.allowance = allowance if tree.steps else allowed / len(trees)
         tree.is_one_of_many = len(trees) > 1
         tree.step()
-    if best.point is not None and not len(best.outcome.duals[0]):
-        descend(best, exact, best.point, best.point, run.finishing(), is_near=True)
+    latest = latest if latest.valid and latest.cost < best.cost else best.outcome
+    if latest.valid and latest.point is not None and not len(latest.duals[0]):
+        descend(best, exact, latest.point, latest.point, run.finishing(), is_near=True)
 
 
 def _level(gaps: Floats, allowed: float) -> float:

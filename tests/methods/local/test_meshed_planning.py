@@ -53,7 +53,7 @@ def test_tangents_find_the_best_plan_where_the_relaxation_buys_nothing() -> None
     model, costs = ring("choose 0 .. 6 by 1"), [by_hand(steps) for steps in range(7)]
     assert model.solve(jobs=1, relaxed=True).objective < min(costs) / 10
     result = model.solve(jobs=1)
-    assert result.status == "feasible" and result.ac_check.passed and "ipopt" not in result.backends
+    assert result.status == "optimal" and result.ac_check.passed and "ipopt" not in result.backends
     assert result.objective == pytest.approx(min(costs), rel=1e-4)
     assert 0 < result["reactor.steps"].item() == costs.index(min(costs)) < 6
 
