@@ -91,8 +91,9 @@ def same(tolerance):
     return agree
 
 
-def false_answer_is_our_bound(found, peer):
-    return not peer["finished"] or abs(peer["objective"] / found["bound"] - 1) <= 3e-3
+def false_answer_is_our_relaxations(_, peer):
+    relaxed = ours(MODELS / "voltage.grid", "--relaxed")
+    return not peer["finished"] or abs(peer["objective"] / relaxed["bound"] - 1) <= 3e-3
 
 
 def first_stage_agrees(_, peer):
@@ -172,7 +173,7 @@ BENCHMARKS = {
     "start_up": start_up,
     "compiling": compiling,
     "losses": lambda: beside_peer("losses", same(2e-3)),
-    "voltage": lambda: beside_peer("voltage", false_answer_is_our_bound),
+    "voltage": lambda: beside_peer("voltage", false_answer_is_our_relaxations),
     "scenarios": lambda: beside_peer("scenarios", same(0.01), pairs=7),
     "scaling": scaling,
     "reconfigure": lambda: beside_peer("reconfigure", same(2e-3)),
