@@ -45,6 +45,11 @@ def max_at(index: Array, values: Array, size: int) -> Floats:
     return largest
 
 
+def beside(values: Array, x: Array) -> Array:
+    """`values` in a shape that fits `x`, which is one point or has a column for each of several."""
+    return values if x.ndim == 1 else values[:, None]
+
+
 def are_close(a: Floats, b: Floats, relative: float, absolute: float) -> Bools:
     """`np.isclose`, at a fraction of its cost for each call."""
     with np.errstate(invalid="ignore", over="ignore"):

@@ -3,21 +3,29 @@
 import contextlib
 import os
 import shutil
+from collections.abc import Iterator
 from pathlib import Path
 
 from gridlang.diagnostics import error
 
 
 def write_atomically(path: Path, content: bytes) -> None:
+    with drafted(path) as draft:
+        draft.write_bytes(content)
+
+
+@contextlib.contextmanager
+def drafted(path: Path) -> Iterator[Path]:
+    """A file to write to, which takes the place of `path` if all goes well."""
     try:
         if path.exists() and not path.is_file() and not path.is_dir():
-            path.write_bytes(content)  # A pipe or a device must not be replaced.
+            yield path  # A pipe or a device must not be replaced.
             return
         target = path.resolve()
         target.parent.mkdir(parents=True, exist_ok=True)
         draft = target.with_name(f".{target.name}.{os.getpid()}.tmp")
         try:
-            draft.write_bytes(content)
+            yield draft
             if target.is_file():
                 shutil.copymode(target, draft)
             draft.replace(target)

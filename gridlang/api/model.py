@@ -14,7 +14,7 @@ from attrs import evolve
 from gridlang.readers.text import source_from_text
 from gridlang.semantics import sources as reading
 from gridlang.semantics.size import out_of_memory
-from gridlang.studies.preparation import Study
+from gridlang.studies.preparation import Kin, Study
 
 if TYPE_CHECKING:
     from gridlang.api.comparison import Comparison
@@ -29,8 +29,8 @@ _Path = str | os.PathLike[str]
 class Model:
     """Made by `load` and `loads`. Solving never changes it."""
 
-    def __init__(self, sources: reading.Sources) -> None:
-        self._sources = sources
+    def __init__(self, sources: reading.Sources, kin: Kin | None = None) -> None:
+        self._sources, self._kin = sources, kin or Kin()
         self._studies: dict[tuple[str | None, int], Study] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -39,7 +39,9 @@ class Model:
     @contextlib.contextmanager
     def _study(self, formulation: str | None, seed: int = 0) -> Iterator[Study]:
         """What was compiled before. It is lent to one caller at a time, and not taken back after an error."""
-        study = self._studies.pop((formulation, seed), None) or Study(self._sources, formulation, seed)
+        study = self._studies.pop((formulation, seed), None) or Study(
+            self._sources, formulation, seed, self._kin
+        )
         yield study
         self._studies = {key: kept for key, kept in self._studies.copy().items() if key[1] == seed}
         self._studies[formulation, seed] = study
@@ -87,21 +89,39 @@ class Model:
             with request.running(run, jobs, cluster) as run:
                 return public(Result, driver.solve_study(study, run, request.decisions_of(plan), replacement))
 
+    def with_params(self, params: Mapping[str, object]) -> Model:
+        """The same model with other values of some params or series.
+
+        A large one is not compiled again if only numbers change, and its solve begins where the last one ended.
+        """
+        kin = evolve(self._kin, changeable=self._kin.changeable | frozenset(params), is_variant=True)
+        return _checked(evolve(self._sources, params={**self._sources.params, **params}), kin)
+
     def study(self, vary: Mapping[str, Sequence[object]], **options: Any) -> Comparison:
         """Solve for every combination of the params' values. `options` are those of `solve`."""
         from gridlang.api.comparison import compare
 
-        def variant(params: Mapping[str, object]) -> Model:
-            return _checked(evolve(self._sources, params={**self._sources.params, **params}))
+        # With starts of its own, a study does not depend on what was solved before it.
+        base = Model(self._sources, evolve(self._kin, starts={}))
+        return compare(vary, base.with_params, lambda model: model.solve(**options))
 
-        return compare(vary, variant, lambda model: model.solve(**options))
-
-    def power_flow(self) -> PowerFlow:
+    def power_flow(
+        self,
+        *,
+        jobs: int | None = None,
+        cluster: Any = None,
+        progress: Callable[[Progress], None] | None = None,
+    ) -> PowerFlow:
         """The AC power flow of the forecast, with every decision at its start."""
         from gridlang.api.result import PowerFlow, public
+        from gridlang.methods.runtime import Run
+        from gridlang.studies import request
         from gridlang.studies.power_flow import power_flow
 
-        return public(PowerFlow, power_flow(self._sources))
+        with request.with_workers(
+            Run().with_progress(listener=progress, task="power flow"), jobs, cluster
+        ) as run:
+            return public(PowerFlow, power_flow(self._sources, run))
 
     def check(self, *, formulation: str | None = None) -> list[Size]:
         """The size and class of each stage's problem. Raises `GridError` for any error that needs no solver."""
@@ -150,9 +170,9 @@ def read(path: Any, params: Mapping[str, object]) -> reading.Sources:
     return reading.from_pandapower(path, params)
 
 
-def _checked(sources: reading.Sources) -> Model:
+def _checked(sources: reading.Sources, kin: Kin | None = None) -> Model:
     try:
-        with (model := Model(sources))._study(None) as study:
+        with (model := Model(sources, kin))._study(None) as study:
             study.check_text()
     except MemoryError:
         raise out_of_memory() from None

@@ -10,8 +10,8 @@ import attrs
 
 from gridlang.arrays import Label
 from gridlang.results import FlowRecord, ResultRecord, flow_summary, summary
-from gridlang.results.encoding import encode_flow, encode_result
-from gridlang.results.storage import load_record, save
+from gridlang.results.encoding import to_json
+from gridlang.results.selection import only
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,10 +27,16 @@ class Result(ResultRecord):
         return summary(self)
 
     def to_json(self) -> str:
-        return encode_result(self).decode()
+        return to_json(self)
+
+    def keep(self, *names: str) -> Result:
+        """With only these values and duals, beside its plan and reports. A name may be a family or hold `*`."""
+        return only(self, names)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write `result.json` and tidy CSV tables. `gridlang.load_result` opens them."""
+        """Write JSON and CSV to a folder, or one netCDF file if the name ends in `.nc`. `load_result` opens both."""
+        from gridlang.results.storage import save
+
         save(self, Path(folder))
 
     def report(self, path: str | os.PathLike[str]) -> None:
@@ -43,7 +49,7 @@ class Result(ResultRecord):
         """One of the report's pictures, as a matplotlib figure.
 
         The kinds are `feeder` (which takes `period` and `scenario`), `voltages`, `loading`, `schedules` (which
-        takes `names`), `costs`, `scenarios`, `pareto` and `convergence`.
+        takes `names`), `durations`, `calendar` (both take `names`), `costs`, `scenarios`, `pareto` and `convergence`.
         """
         from gridlang.report.plots import plot
 
@@ -79,13 +85,24 @@ class PowerFlow(FlowRecord):
         return flow_summary(self)
 
     def to_json(self) -> str:
-        return encode_flow(self).decode()
+        return to_json(self)
+
+    def keep(self, *names: str) -> PowerFlow:
+        return only(self, names)
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        from gridlang.results.storage import save
+
+        save(self, Path(folder))
 
 
 def public(kind: type[_T], record: Any) -> _T:
     return kind(**attrs.asdict(record, recurse=False))
 
 
-def load_result(path: str | os.PathLike[str]) -> Result:
-    """Open a folder that `--out` or `Result.save` wrote, or a file that holds the output of `--json`."""
-    return public(Result, load_record(path))
+def load_result(path: str | os.PathLike[str]) -> Any:
+    """Open what `--out` or `save` wrote, or the output of `--json`. It gives a `Result`, or a power flow for `pf`."""
+    from gridlang.results.storage import load_record
+
+    record = load_record(path)
+    return public(Result if isinstance(record, ResultRecord) else PowerFlow, record)

@@ -25,6 +25,14 @@ formulation = click.option(
     "--formulation", metavar="NAME", help="socp, lindistflow, ac, or one of the model's own."
 )
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+keep = click.option(
+    "--keep", multiple=True, metavar="NAMES", help="Print and save only these values, such as 'bus.v,pv'."
+)
+out = click.option(
+    "--out", type=PATH, metavar="DIR | FILE.nc", help="Save the result, as JSON and CSV or as netCDF."
+)
+jobs = click.option("--jobs", type=int, help="How many cores to use. All by default.")
+cluster = click.option("--cluster", metavar="ADDRESS", help="A Dask scheduler to work on.")
 
 _SOLVING = (
     click.option(
@@ -40,8 +48,8 @@ _SOLVING = (
         "--time-limit", type=float, metavar="SECONDS", help="Stop then, with the best checked solution."
     ),
     click.option("--seed", default=0, help="For sampling and searches."),
-    click.option("--jobs", type=int, help="How many cores to use. All by default."),
-    click.option("--cluster", metavar="ADDRESS", help="A Dask scheduler to work on."),
+    jobs,
+    cluster,
 )
 
 
@@ -86,7 +94,8 @@ def warn(warnings: Iterable[str]) -> None:
         print(warning, file=sys.stderr)
 
 
-def print_json(encoded: bytes) -> None:
+def print_json(pieces: Iterable[bytes]) -> None:
     """JSON is UTF-8 whatever the terminal's encoding."""
     sys.stdout.flush()
-    sys.stdout.buffer.writelines([encoded, b"\n"])
+    sys.stdout.buffer.writelines(pieces)
+    sys.stdout.buffer.write(b"\n")

@@ -54,4 +54,8 @@ def _words(progress: Progress) -> str:
         progress.task,
         *(f"{name} {figure(value)}" for name, value in figures.items() if value is not None),
     ]
-    return ", ".join(parts + ([] if progress.gap is None else [f"gap {100 * progress.gap:.2f} %"]))
+    if progress.gap is not None:
+        parts.append(f"gap {100 * progress.gap:.2f} %")
+    if (left := progress.seconds_left) is not None:
+        parts.append(f"about {left:.0f} s left" if left < 120 else f"about {left / 60:.0f} min left")
+    return ", ".join(parts)

@@ -1,13 +1,16 @@
 """The commands that compute: `solve`, `study` and `pf`."""
 
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import click
+from attrs import evolve
 
 from gridlang.cli import options as o
 from gridlang.cli import process
+from gridlang.diagnostics import GridError
 
 _EXIT_CODES = {"optimal": 0, "feasible": 0, "unverified": 3}
 _NO_SOLUTION = 1
@@ -26,13 +29,15 @@ _NO_SOLUTION = 1
 @click.option("--scenarios", metavar="NAME", help="Solve the last stage on this set.")
 @click.option("--checkpoint", type=o.PATH, metavar="FILE", help="Where a search saves, and resumes from.")
 @o.as_json
-@click.option("--out", type=o.PATH, metavar="DIR", help="Save the result here, as JSON and CSV.")
+@o.keep
+@o.out
 @click.option("--report", type=o.PATH, metavar="FILE.html", help="Write the result as a web page.")
 def solve(
     model: Path,
     settings: tuple[str, ...],
     solver_options: tuple[str, ...],
     as_json: bool,
+    keep: tuple[str, ...],
     out: Path | None,
     report: Path | None,
     **solving: Any,
@@ -40,12 +45,9 @@ def solve(
     """Optimise a model, and confirm the answer by AC power flow."""
     process.prepare_to_solve()
     from gridlang.cli.progress import progress_display
-    from gridlang.results.encoding import encode_result
+    from gridlang.results import summary
 
-    if out:
-        from gridlang.results.storage import check_destination
-
-        check_destination(out)
+    _check_destination(out)
     if report:
         from gridlang.report import destination
 
@@ -55,13 +57,7 @@ def solve(
             solver_options=o.solver_settings(solver_options), progress=progress, **solving
         )
     process.return_freed_memory()
-    o.warn(result.warnings)
-    if as_json:
-        o.print_json(encode_result(result))
-    else:
-        print(result)
-    if out:
-        result.save(out)
+    _hand_over(result, summary, keep, as_json, out)
     if report:
         result.report(report)
     sys.exit(_EXIT_CODES.get(result.status, _NO_SOLUTION))
@@ -90,7 +86,7 @@ def study(
     from gridlang.api.model import Model, read
     from gridlang.cli import varying
     from gridlang.cli.progress import progress_display
-    from gridlang.results.storage import csv_text
+    from gridlang.results.tidy import csv_text
 
     texts = o.pairs("--vary", vary)
     with progress_display() as progress, varying.blaming_vary(texts):
@@ -103,7 +99,7 @@ def study(
     o.warn(varying.warning_of_vary(each, texts) for result in comparison.results for each in result.warnings)
     rows = comparison.rows
     if as_json:
-        o.print_json(orjson.dumps({"format": 1, "rows": rows}))
+        o.print_json([orjson.dumps({"format": 1, "rows": rows})])
     elif as_csv:
         sys.stdout.buffer.write(csv_text(rows[0], (row.values() for row in rows)))
     else:
@@ -115,14 +111,61 @@ def study(
 @o.model
 @o.settings
 @o.as_json
-def pf(model: Path, settings: tuple[str, ...], as_json: bool) -> None:
+@o.keep
+@o.out
+@o.jobs
+@o.cluster
+def pf(
+    model: Path,
+    settings: tuple[str, ...],
+    as_json: bool,
+    keep: tuple[str, ...],
+    out: Path | None,
+    **workers: Any,
+) -> None:
     """Run an AC power flow, with no optimisation."""
-    from gridlang.results.encoding import encode_flow
+    process.prepare_to_solve()
+    from gridlang.cli.progress import progress_display
+    from gridlang.results import flow_summary
 
-    flow = o.open_model(model, settings).power_flow()
-    o.warn(flow.warnings)
-    if as_json:
-        o.print_json(encode_flow(flow))
-    else:
-        print(flow)
+    _check_destination(out)
+    with progress_display() as progress:
+        flow = o.open_model(model, settings).power_flow(progress=progress, **workers)
+    _hand_over(flow, flow_summary, keep, as_json, out)
     sys.exit(0 if flow.converged else _NO_SOLUTION)
+
+
+def _check_destination(out: Path | None) -> None:
+    if out:
+        from gridlang.results.storage import check_destination
+
+        check_destination(out)
+
+
+def _hand_over(
+    result: Any, summary: Callable[..., str], keep: tuple[str, ...], as_json: bool, out: Path | None
+) -> None:
+    """A slip in `--keep` must not cost the user the solve, so it is only a warning."""
+    from gridlang.results.encoding import json_pieces
+    from gridlang.results.selection import without_bulk
+
+    o.warn(result.warnings)
+    names = [name for text in keep for name in text.replace(",", " ").split()] if result.values else []
+    try:
+        result = result.keep(*names) if names else result
+    except GridError as err:
+        names = []
+        o.warn(
+            str(evolve(each, severity="warning", message=f"{each.message}, so all is kept"))
+            for each in err.diagnostics
+        )
+    if as_json:
+        o.print_json(json_pieces(result))
+        if without_bulk(result)[1] and not out:
+            o.warn(
+                ["The largest values are left out. Name them with --keep, or save all with '--out FILE.nc'."]
+            )
+    else:
+        print(summary(result, with_values=bool(names)), flush=True)
+    if out:
+        result.save(out)

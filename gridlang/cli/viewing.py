@@ -10,15 +10,16 @@ from gridlang.diagnostics import error
 
 
 @click.command()
-@click.argument("saved", type=o.PATH, metavar="RESULT", help="A folder from --out, or a file from --json.")
+@click.argument("saved", type=o.PATH, metavar="RESULT", help="What --out or --json wrote.")
 @click.argument("file", type=o.PATH, metavar="FILE.html")
 def report(saved: Path, file: Path) -> None:
     """Write a saved result as one web page that works offline."""
-    from gridlang.api.result import load_result
+    from gridlang.api.result import Result, public
     from gridlang.report.destination import check_destination
+    from gridlang.results.storage import load_solved
 
     check_destination(file)
-    load_result(saved).report(file)
+    public(Result, load_solved(saved)).report(file)
 
 
 @click.command(short_help="Describe the library, or print a model's equations.")

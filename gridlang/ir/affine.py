@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 from collections.abc import Sequence
 
@@ -154,7 +155,38 @@ class Affine:
         )
 
     def at(self, x: Floats) -> Floats:
-        return add_at(self.rows, self.weights * x[self.columns], len(self)) + self.constant
+        """`x` is one point, or has a column for each of several."""
+        if x.ndim == 1:
+            return add_at(self.rows, self.weights * x[self.columns], len(self)) + self.constant
+        if self.is_constant:
+            return np.broadcast_to(self.constant[:, None], (len(self), x.shape[1]))
+        values: Floats = self._sparse @ x[: self._sparse.shape[1]]
+        if self.constant.any():
+            values += self.constant[:, None]
+        return values
+
+    @functools.cached_property
+    def _sparse(self) -> Sparse:
+        return self.matrix(int(self.columns.max()) + 1)
+
+    def absolute(self) -> Affine:
+        """The sizes of the weights, with no constant."""
+        return Affine(self.rows, self.columns, np.abs(self.weights), np.zeros(len(self)))
+
+    def distinct(self, arity: int = 1) -> tuple[Ints, Ints]:
+        """The first of each kind of element, and the kind of each. An element has an entry in each of `arity` runs."""
+        merged, count = self.merged(), len(self) // arity
+        ends = np.append(0, np.cumsum(merged.term_counts())).tolist()
+        terms = np.column_stack([merged.columns, merged.weights]).tobytes()
+        entries = [
+            (c, terms[16 * a : 16 * b])
+            for c, a, b in zip(merged.constant.tolist(), ends, ends[1:], strict=False)
+        ]
+        kinds: dict[object, int] = {}
+        which = np.array(
+            [kinds.setdefault(tuple(entries[each::count]), len(kinds)) for each in range(count)], np.int64
+        )
+        return np.unique(which, return_index=True)[1], which
 
     def interval(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
         """The least and greatest value of each entry over a box."""

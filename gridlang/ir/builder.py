@@ -3,8 +3,9 @@
 from collections.abc import Callable
 
 import numpy as np
+from attrs import evolve
 
-from gridlang.arrays import Array, Floats, Ints
+from gridlang.arrays import Array, Bools, Floats, Ints, are_close
 from gridlang.diagnostics import Span
 from gridlang.ir import functions
 from gridlang.ir.affine import Affine
@@ -46,12 +47,15 @@ class ProblemBuilder:
         if len(columns := affine.columns[defined[affine.columns]]):
             self._mentions.append(Mention(span, columns, in_device))
 
+    def register(self, origin: Origin) -> int:
+        """Returns the first of its tags."""
+        self._starts.append(self._starts[-1] + max(self._origins[-1].axes.size, 1) if self._origins else 0)
+        self._origins.append(origin)
+        return self._starts[-1]
+
     def tags(self, origin: Origin) -> Ints:
         """Register an origin, and return the tag of each of its elements."""
-        start = self._starts[-1] + max(self._origins[-1].axes.size, 1) if self._origins else 0
-        self._origins.append(origin)
-        self._starts.append(start)
-        return np.arange(start, start + origin.axes.size)
+        return self.register(origin) + np.arange(origin.axes.size)
 
     def add_columns(
         self,
@@ -76,6 +80,23 @@ class ProblemBuilder:
 
     def interval(self, affine: Affine) -> tuple[Floats, Floats]:
         return affine.interval(self._buffers[0], self._buffers[1])
+
+    def end(self, affine: Affine, side: int) -> Affine:
+        """Proved lower (side 0) or upper (side 1) limits, which hold no decision."""
+        return Affine.of_constant(self.interval(affine.merged())[side])
+
+    def known(self, affine: Affine) -> Bools:
+        """Which entries hold no decision."""
+        return np.asarray(affine.term_counts() == 0)
+
+    def excess(self, left: Affine, right: Affine, tolerance: float) -> Affine:
+        """`left - right`, but zero where both are known and agree within the relative tolerance."""
+        with np.errstate(invalid="ignore"):
+            difference = (left - right).merged()
+            close = are_close(left.constant, right.constant, tolerance, tolerance * 1e-3)
+        return difference.with_constant(
+            np.where(close & (difference.term_counts() == 0), 0, difference.constant)
+        )
 
     def magnitude(self, affine: Affine) -> Floats:
         return affine.magnitude(self._buffers[3])
@@ -125,6 +146,18 @@ class ProblemBuilder:
             objective_tag,
             self.provenance,
         )
+
+    def add_rows(self, rows: Constraint, wanted: Bools | bool = True) -> None:
+        """Add those that can bind. A row that can never hold becomes `1 <= 0`."""
+        body, when = rows.body, rows.when
+        settled = (body.term_counts() == 0) | np.isinf(body.constant)
+        keep = wanted & ~(settled & (body.constant == 0 if rows.equality else body.constant <= 0))
+        if settled.any():
+            body = body.with_terms(~settled[body.rows]).with_constant(np.where(settled, 1.0, body.constant))
+        if when is not None and when.is_constant:
+            keep, when = keep & (when.constant > 0), None
+        if keep.any():
+            self.constraints.append(evolve(rows, body=body, when=when).take(keep))
 
     def require(self, body: Affine, tags: Ints, *, equality: bool = False) -> None:
         self.constraints.append(Constraint(body.merged(), equality, tags))

@@ -28,6 +28,8 @@ SMOOTH = TRANSCENDENTAL | {"power", "product"}
 
 def value(function: str, u: Floats, parameter: Floats) -> Floats:
     result: Array
+    if u.ndim > 2 and function in ("cvar", "quantile"):
+        return value(function, u.reshape(len(u), -1), parameter).reshape(u.shape[1:])
     match function:
         case "power":
             result = u[0] ** parameter[0]
@@ -50,6 +52,12 @@ def value(function: str, u: Floats, parameter: Floats) -> Floats:
         case _:
             result = _SMOOTH[function][0](u[0])
     return result
+
+
+def rounded(function: str, u: Floats) -> Floats:
+    """`floor`, `ceil` or `round`, which a rounding error does not tip over."""
+    with np.errstate(over="ignore"):
+        return np.asarray(getattr(np, function)(np.where(abs(u) < 2**53, np.round(u, 9), u)))
 
 
 def gradient(function: str, u: Floats, parameter: Floats) -> Floats:
@@ -78,7 +86,7 @@ def gradient(function: str, u: Floats, parameter: Floats) -> Floats:
 def curvature(function: str, u: Floats, parameter: Floats) -> Floats:
     """The one non-zero second derivative of a smooth function: by its first and its last argument."""
     if function == "product":
-        return np.ones(u.shape[1])
+        return np.ones(u.shape[1:])
     if function == "power":
         return np.asarray(parameter[0] * (parameter[0] - 1) * u[0] ** (parameter[0] - 2))
     return _SMOOTH[function][2](u[0])

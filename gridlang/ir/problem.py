@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 from attrs import evolve, frozen
 
-from gridlang.arrays import Array, Bools, Floats, Ints, add_at, join
+from gridlang.arrays import Array, Bools, Floats, Ints, beside, join
 from gridlang.ir import functions
 from gridlang.ir.affine import Affine
 from gridlang.ir.provenance import Provenance
@@ -18,7 +18,7 @@ FAR = 1e3
 """Beyond this many times its typical size, a limit only stands for none."""
 _LEAST_SIZE = 1e-2
 """Terms that are nearly zero hold only a solver's noise, so a row counts as this share of its typical size."""
-_ROUNDING, _BROKEN = 1e-9, 1e-4
+_ROUNDING, _HARMLESS, _BROKEN = 1e-9, 1e-7, 1e-4
 
 
 @frozen(eq=False)
@@ -50,7 +50,7 @@ class Atom:
         return len(self.arguments) // len(self.columns)
 
     def by_argument(self, flat: Array) -> Array:
-        return flat.reshape(-1, len(self.columns))
+        return flat.reshape(-1, len(self.columns), *flat.shape[1:])
 
     def argument(self, position: int) -> Affine:
         return self.arguments.take(np.arange(len(self.arguments)) // len(self.columns) == position)
@@ -70,9 +70,9 @@ class Atom:
         """The arguments at `x`, allowing for a solver's noise at a threshold or the edge of a domain."""
         u = self.by_argument(self.arguments.at(x))
         if self.function == "step":
-            return u - TOLERANCE * self.arguments.magnitude(scale)
+            return u - TOLERANCE * beside(self.arguments.magnitude(scale), x)
         if self.function == "power" and self.parameter[0] % 1:
-            return np.where(u > -TOLERANCE * self.arguments.magnitude(scale), np.maximum(u, 0), u)
+            return np.where(u > -TOLERANCE * beside(self.arguments.magnitude(scale), x), np.maximum(u, 0), u)
         return u
 
 
@@ -102,21 +102,22 @@ class Constraint:
         """By how much each row is broken, relative to its own terms at `x`. See `Problem.least_sizes`.
 
         Beside continuous terms, those of integers join the constant, so that a big-M adds nothing to the size.
+        Where no row comes near the tolerance of a check, the figures are only upper limits.
         """
-        body, count = self.body, len(self.body)
-        terms, whole = body.weights * x[body.columns], integer[body.columns]
-        value, fixed = add_at(body.rows, terms, count) + body.constant, body.constant
-        floor = add_at(body.rows, np.abs(body.weights) * least[body.columns], count)
-        if whole.any():
-            whole &= ~body.all_terms(whole)[body.rows]
-            fixed = fixed + add_at(body.rows, terms * whole, count)
-            floor += _ROUNDING * add_at(body.rows, np.abs(terms) * whole, count)
-            terms = terms * ~whole
-        # The larger of the row's two sides.
-        size = (add_at(body.rows, np.abs(terms), count) + np.abs(fixed) + np.abs(value)) / 2
-        size = np.maximum(np.where(np.isfinite(size), size, 0), np.maximum(floor, 1e-100))
+        body = self.body
+        value, floor = body.at(x), beside(np.maximum(body.absolute().at(least), 1e-100), x)
+        excess = self._excess(value, x)
         with np.errstate(over="ignore"):
-            return np.asarray(self._excess(value, x) / size)
+            if (excess <= _HARMLESS * floor).all():
+                return excess / floor
+            whole = integer[body.columns]
+            steps = body.with_terms(whole := whole & ~body.all_terms(whole)[body.rows])
+            floor = floor + _ROUNDING * steps.absolute().at(np.abs(x))
+            # The larger of the row's two sides.
+            size = (
+                body.with_terms(~whole).absolute().at(np.abs(x)) + np.abs(steps.at(x)) + np.abs(value)
+            ) / 2
+            return np.asarray(excess / np.maximum(np.where(np.isfinite(size), size, 0), floor))
 
     def _excess(self, value: Floats, x: Floats) -> Floats:
         excess = np.where(np.isnan(value), np.inf, np.abs(value) if self.equality else np.maximum(value, 0))
@@ -148,7 +149,8 @@ class Problem:
 
     def least_sizes(self, x: Floats) -> Floats:
         """Under what size each column counts as zero. A scale that is too large cannot raise that past `x`."""
-        largest = np.abs(x[np.isfinite(x)]).max(initial=1)
+        largest = max(x.max(initial=1), -x.min(initial=0))
+        largest = largest if largest < np.inf else np.abs(x[np.isfinite(x)]).max(initial=1)
         return np.where(self.columns.integer, 0, _LEAST_SIZE * np.minimum(self.columns.scale, largest))
 
     @property

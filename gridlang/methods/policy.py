@@ -29,14 +29,31 @@ _SOLVES_A_PROOF, _MOST_FOR_NEWTON = 20, 30_000
 _SMALL, _TRIAL_ROUNDS = 5_000, 2
 _FEW_LINKS, _MOST_INTEGER_LINKS = 12, 40
 _MOST_KKT_PAIRS, _MOST_LARGE_CANDIDATES = 400, 12
-_FEWEST_SCENARIOS, _FEWEST_GROUPS, SIZE_A_GROUP = 8, 4, 40_000
-"""The size is in operating points times instances. Such a group takes about 60 MB."""
+LARGE_STAGE, _FEWEST_POINTS, WRITABLE_STAGE = 30_000, 8, 300_000
+"""The first and the last are sizes: operating points times instances."""
+QUICK_TO_WRITE_OUT = 1_000_000
+"""A size up to which a model is written out only to count its rows, or to place an error."""
+COLUMNS_A_GROUP, _MOST_TO_WRITE_OUT = 120_000, 1_000_000
+"""Of a template's units that are written out together, and of one unit that the reduced method has failed on."""
+FIRST_ROUND = 0.7
+"""Of the time, for solving a template's parts in turn. The rest is for a power flow of those that are left."""
 
 
 @frozen
 class StageStructure:
-    scenarios: int
-    groups: int
+    size: int
+    points: int
+
+
+@frozen
+class TemplateStructure:
+    """`is_plain` is for one objective and no integers."""
+
+    size: int
+    is_single_level: bool
+    is_separable: Callable[[], bool]
+    is_reducible: Callable[[], bool]
+    is_plain: bool
 
 
 @frozen
@@ -81,15 +98,28 @@ class ProgramStructure:
 
 
 def choose_methods(
-    structure: StageStructure | LevelStructure | ProblemStructure | InexactStructure | ProgramStructure,
+    structure: StageStructure
+    | TemplateStructure
+    | LevelStructure
+    | ProblemStructure
+    | InexactStructure
+    | ProgramStructure,
     options: SolveOptions,
 ) -> Iterator[str]:
     """The methods to try, in order, until one settles the matter."""
     decompose = options.decompose
     match structure:
-        case StageStructure(scenarios, groups):
-            is_large = scenarios >= _FEWEST_SCENARIOS and groups >= _FEWEST_GROUPS
-            yield from ["groups of scenarios"] * (is_large and decompose == "auto" and splits(options))
+        case StageStructure(size, points):
+            is_large = size >= LARGE_STAGE and points >= _FEWEST_POINTS
+            yield "template" if is_large and decompose == "auto" and splits(options) else "written out"
+        case TemplateStructure(is_single_level=False):
+            yield "written out"
+        case TemplateStructure(size) if not structure.is_separable():
+            # Benders proves more about integers, and keeps its cuts along a front, while the model fits it.
+            is_apt = reduces(options) and (structure.is_plain or size > WRITABLE_STAGE)
+            yield "template" if is_apt and structure.is_reducible() else "written out"
+        case TemplateStructure():
+            yield "template"
 
         case LevelStructure(is_searched=True):
             yield "search by scenario" if structure.is_separable() else "search"
@@ -148,6 +178,22 @@ def choose_methods(
             most = _MOST_INTEGER_LINKS if blocks > 1 else _FEW_LINKS
             yield from ["Benders"] * (blocks > 0 and (decompose == "benders" or links <= most))
             yield "round and branch"
+
+
+def reduces(options: SolveOptions) -> bool:
+    """Whether the network's states may be eliminated. That solves the exact equations, by the free solvers."""
+    return options.backend == "auto" and not options.relaxed
+
+
+def writes_out_failure(unit_columns: int) -> bool:
+    return unit_columns <= _MOST_TO_WRITE_OUT
+
+
+def columns_to_close_gap(unit_columns: int, has_bound: bool, has_integers: bool, is_timed: bool) -> float:
+    """How much of a template may be written out, only to prove or better a true answer."""
+    if not writes_out_failure(2 * unit_columns):
+        return 0
+    return float("inf") if is_timed else 5e6 if has_integers else 75e3 if has_bound else 5e5
 
 
 def repairs_by_newton(program: Program, options: SolveOptions) -> bool:

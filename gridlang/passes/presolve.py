@@ -26,20 +26,20 @@ class Presolved:
     original: Program
     program: Program
     infeasible: bool
-    _columns: Bools
+    kept: Bools
     _rows: Bools
     _cones: Bools
     _values: Floats
     _rounds: tuple[_Singletons, ...]
 
     def reduce(self, x: Floats | None) -> Floats | None:
-        return None if x is None else x[self._columns]
+        return None if x is None else x[self.kept]
 
     def restore(self, solution: Solution) -> Solution:
         if solution.x is None:
             return solution
         original, x = self.original, self._values.copy()
-        x[self._columns] = solution.x
+        x[self.kept] = solution.x
         if solution.row_duals is None:
             return evolve(solution, x=x)
         rows, cones = np.zeros(len(self._rows)), np.zeros(len(original.cones.constant))
@@ -59,8 +59,11 @@ class Presolved:
         )
 
 
-def presolve(program: Program) -> Presolved:
-    """Turn one-column rows into bounds and drop fixed columns, until neither is left."""
+def presolve(program: Program, kept: Ints | None = None) -> Presolved:
+    """Turn one-column rows into bounds and drop fixed columns, until neither is left.
+
+    The columns `kept` are going to get more rows, so their costs alone do not decide them.
+    """
     lower, upper = program.lower.copy(), program.upper.copy()
     matrix, cones = program.rows, program.cones
     pattern, cone_pattern = _pattern(matrix), _pattern(cones.matrix)
@@ -95,6 +98,7 @@ def presolve(program: Program) -> Presolved:
     used = pattern.T @ rows + cone_pattern.T @ kept_cones[cones.owners] + program.quadratic > 0
     for term in program.terms:
         used[term.columns] = used[term.matrix.indices] = True
+    used[[] if kept is None else kept] = True
     alone = np.where(program.cost > 0, lower, upper)
     used |= (program.cost != 0) & np.isinf(alone)
     start = np.clip(np.where(whole, np.round(program.start), program.start), lower, upper)

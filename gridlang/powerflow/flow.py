@@ -13,10 +13,12 @@ from gridlang.arrays import Array, Bools, Complexes, Ints
 from gridlang.powerflow.busbars import busbars, holders
 from gridlang.powerflow.circuit import Circuit, Topology, find_topology
 from gridlang.powerflow.newton import solve_by_newton
-from gridlang.powerflow.sweep import solve_by_sweep
+from gridlang.powerflow.sweep import Sweep
 
 # Buses and branches, times operating points, that are worked on at once. This keeps the working arrays in cache.
 _CHUNK_ELEMENTS = 30_000
+_WORTH_THE_KERNEL = 1_000_000
+"""Buses times operating points."""
 
 
 @frozen(eq=False)
@@ -68,8 +70,11 @@ class Flow:
     """[C, N] Connected to a slack bus."""
 
 
-def run_power_flow(grid: Grid) -> Flow:
-    """Solve every operating point. One that has no solution is marked as such and leaves the others alone."""
+def run_power_flow(grid: Grid, among: int = 0) -> Flow:
+    """Solve every operating point. One that has no solution is marked as such and leaves the others alone.
+
+    If they are only some of a task's operating points, `among` is the number of those.
+    """
     by_point = (
         grid.impedance,
         grid.charging,
@@ -80,14 +85,15 @@ def run_power_flow(grid: Grid) -> Flow:
         grid.voltage,
     )
     (count,) = np.broadcast_shapes(*((len(values),) for values in by_point))
-    by_bus, by_branch = (count, len(grid.slack)), (count, len(grid.from_bus))
+    # In memory an element's operating points lie side by side, as they do in a circuit.
+    by_bus, by_branch = (len(grid.slack), count), (len(grid.from_bus), count)
     flow = Flow(
         converged=np.ones(count, bool),
-        voltage=np.zeros(by_bus, complex),
-        from_power=np.zeros(by_branch, complex),
-        to_power=np.zeros(by_branch, complex),
-        injection=np.zeros(by_bus, complex),
-        energised=np.zeros(by_bus, bool),
+        voltage=np.zeros(by_bus, complex).T,
+        from_power=np.zeros(by_branch, complex).T,
+        to_power=np.zeros(by_branch, complex).T,
+        injection=np.zeros(by_bus, complex).T,
+        energised=np.zeros(by_bus, bool).T,
     )
     if not grid.slack.any():
         return flow
@@ -96,8 +102,10 @@ def run_power_flow(grid: Grid) -> Flow:
             held = holders(grid.busbars(closed), grid.slack, grid.regulated, grid.voltage)
             topology = find_topology(grid.from_bus, grid.to_bus, closed, *held)
             size = max(32, _CHUNK_ELEMENTS // (len(topology.buses) + len(topology.branches)))
+            sweep = Sweep(len(points) > 1 and max(among, count) * len(grid.slack) >= _WORTH_THE_KERNEL)
+            size -= size % 16
             for first in range(0, len(points), size):
-                _solve(grid, topology, points[first : first + size], flow)
+                _solve(grid, topology, sweep, points[first : first + size], flow)
     return flow
 
 
@@ -112,12 +120,17 @@ def _like_topologies(closed: Bools, count: int) -> Iterator[tuple[Bools, Ints]]:
         yield closed[points[0]], np.array(points)
 
 
-def _solve(grid: Grid, topology: Topology, points: Ints, flow: Flow) -> None:
+def _solve(grid: Grid, topology: Topology, sweep: Sweep, points: Ints, flow: Flow) -> None:
     """Solve operating points of one topology, and write them into `flow`."""
     buses, branches = topology.buses, topology.branches
 
+    own = slice(points[0], points[-1] + 1) if points[-1] - points[0] + 1 == len(points) else points
+
     def gather(values: Array, elements: Ints) -> Complexes:
-        return np.ascontiguousarray((values if len(values) == 1 else values[points]).T[elements], complex)
+        return np.ascontiguousarray((values if len(values) == 1 else values[own]).T[elements], complex)
+
+    def put(target: Array, elements: Ints, values: Array | bool) -> None:
+        target.T[elements if isinstance(own, slice) else elements[:, None], own] = values
 
     charging, tap = gather(grid.charging, branches), gather(grid.tap, branches)
     from_charging, to_charging = charging / 2 / np.abs(tap) ** 2, charging / 2
@@ -129,26 +142,28 @@ def _solve(grid: Grid, topology: Topology, points: Ints, flow: Flow) -> None:
         injection=np.broadcast_to(gather(grid.injection, buses), (len(buses), len(points))),
         voltage=gather(grid.voltage, buses),
     )
-    voltage, current = circuit.unsolved()
-    if not topology.regulated.any():
-        voltage, current = solve_by_sweep(circuit)
+    voltage, current = circuit.unsolved() if topology.regulated.any() else sweep.solve(circuit)
     if len(rest := np.flatnonzero(np.isnan(voltage[0]))):
         voltage[:, rest], current[:, rest] = solve_by_newton(circuit.take(rest))
     if len(rest := np.flatnonzero(np.isnan(voltage[0]) & circuit.is_too_stiff())):
         voltage[:, rest], current[:, rest] = solve_by_newton(circuit.take(rest).softened())
     # An ideal branch with a voltage across it means a short circuit between two held voltages.
-    shorted = (gather(grid.impedance, branches) == 0) & (np.abs(circuit.drop(voltage)) > 1e-9)
-    failed = np.isnan(voltage[0]) | shorted.any(axis=0)
+    failed = np.isnan(voltage[0])
+    if (ideal := gather(grid.impedance, branches) == 0).any():
+        failed |= (ideal & (np.abs(circuit.drop(voltage)) > 1e-9)).any(axis=0)
     voltage[:, failed] = current[:, failed] = np.nan
 
     start, end = voltage[topology.start], voltage[topology.end]
-    supplied = voltage * np.conj(circuit.outflow(voltage, current))
-    reactive = np.where(topology.regulated[:, None], supplied.imag, circuit.injection.imag)
-    injection = np.where(topology.slack[:, None] | failed, supplied, circuit.injection.real + 1j * reactive)
-    at_buses, at_branches = np.ix_(points, buses), np.ix_(points, branches)
+    sent = start * np.conj(current * np.conj(circuit.inverse_tap) + from_charging * start)
+    held, injection = np.flatnonzero(topology.slack | topology.regulated), circuit.injection
+    supplied = voltage[held] * np.conj(circuit.outflow(voltage, current)[held])
+    injection[held] = np.where(
+        topology.slack[held, None], supplied, injection[held].real + 1j * supplied.imag
+    )
+    injection[:, failed] = complex(np.nan, np.nan)
     flow.converged[points] = ~failed
-    flow.energised[at_buses] = True
-    flow.voltage[at_buses] = voltage.T
-    flow.injection[at_buses] = injection.T
-    flow.from_power[at_branches] = (start * np.conj(current / np.conj(tap) + from_charging * start)).T
-    flow.to_power[at_branches] = (end * np.conj(to_charging * end - current)).T
+    put(flow.energised, buses, True)
+    put(flow.voltage, buses, voltage)
+    put(flow.injection, buses, injection)
+    put(flow.from_power, branches, sent)
+    put(flow.to_power, branches, end * np.conj(to_charging * end - current))

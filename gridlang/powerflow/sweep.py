@@ -6,15 +6,77 @@ impedances need nothing special. The first operating point's network is factoris
 own residual, so they may differ in taps, shunts and impedances too.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
+from gridlang.arrays import Array, Complexes, sparse
 from gridlang.powerflow.circuit import Circuit, Entries, State, factorise
 
 _MOST_PASSES = 60
 _TOLERANCE = 1e-10
 
 
-def solve_by_sweep(circuit: Circuit) -> State:
+class Sweep:
+    """For the circuits of one topology. `compiled` tells that the whole task pays for loading the kernel."""
+
+    def __init__(self, compiled: bool) -> None:
+        self._compiled = compiled
+        self._kernel: Callable[[Circuit], State] | None = None
+
+    def solve(self, circuit: Circuit) -> State:
+        shared = max(each.shape[1] for each in (circuit.impedance, circuit.inverse_tap, circuit.shunt)) == 1
+        if self._compiled and shared and not self._kernel:
+            self._kernel = _kernel_for(circuit)
+        if not (shared and self._kernel):
+            return _by_residuals(circuit)
+        voltage, current = self._kernel(circuit)
+        if len(rest := np.flatnonzero(np.isnan(voltage[0]))):
+            voltage[:, rest], current[:, rest] = _by_residuals(circuit.take(rest))
+        return voltage, current
+
+
+def _kernel_for(first: Circuit) -> Callable[[Circuit], State] | None:
+    """It solves for the values and not for their errors, so Kirchhoff's law is tested on what it finds."""
+    from gridlang.powerflow.kernel import sweep
+
+    slack, unit = first.topology.slack, first.level.max()
+    buses, size = len(slack), len(slack) + len(first.impedance)
+    rows, columns, values = (np.concatenate(part) for part in zip(*_network(first, unit), strict=True))
+    is_held = np.append(slack, np.zeros(size - buses, bool))[rows]
+    matrix = sparse.csc_array((np.where(is_held, rows == columns, values), (rows, columns)), (size, size))
+    matrix.eliminate_zeros()
+    try:
+        factors = sparse.linalg.splu(matrix, relax=1, panel_size=1)
+    except RuntimeError:
+        return None
+    low, up = sparse.tril(factors.L, -1, "csc").tocoo(), factors.U.tocoo()
+    back = np.lexsort((-up.row, -up.col))
+    steps = np.column_stack([np.append(low.row, up.row[back]), np.append(low.col, up.col[back])]).astype(
+        np.int64
+    )
+    weights = np.append(low.data, np.where(up.row == up.col, -1 / up.data, up.data)[back])
+    orders = factors.perm_r.astype(np.int64), factors.perm_c.astype(np.int64)
+
+    def solve(circuit: Circuit) -> State:
+        right = np.zeros((size, 1), complex)
+        right[:buses, 0] = circuit.voltage[:, 0] * slack
+        start: Complexes = np.where(slack[:, None], circuit.voltage, factors.solve(right)[:buses])
+        given = np.ascontiguousarray(circuit.injection * (1 / unit))
+        found: Array = sweep(steps, weights, *orders, slack, given, start, _TOLERANCE, _MOST_PASSES)
+        voltage, current = found[:buses], found[buses:] * unit
+        surplus = voltage * np.conj(circuit.outflow(voltage, current)) - circuit.injection
+        failed = ~(
+            np.abs(surplus[~slack].view(float)).max(axis=0, initial=0).reshape(-1, 2).max(axis=1)
+            <= 10 * _TOLERANCE * circuit.level
+        )
+        voltage[:, failed] = current[:, failed] = np.nan
+        return voltage, current
+
+    return solve
+
+
+def _by_residuals(circuit: Circuit) -> State:
     topology = circuit.topology
     buses, branches = len(topology.buses), len(topology.branches)
     # Currents are solved for in units of the power level, which keeps the pivots comparable.

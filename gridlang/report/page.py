@@ -44,7 +44,7 @@ def brief_table(rows: list[list[str]]) -> str:
 
 
 def _page(result: ResultRecord) -> str:
-    from gridlang.report import plots, time_plots
+    from gridlang.report import plots, time_plots, year_plots
     from gridlang.report.diagram import draw_up
     from gridlang.report.scene import scene
 
@@ -58,10 +58,13 @@ def _page(result: ResultRecord) -> str:
     schedules = "Lines are expected values, and bands span all scenarios. " * bool(result.probabilities)
     for remark, names in (("Zero throughout", zero), ("Not drawn", list(drawn)[time_plots.MOST_SCHEDULES :])):
         schedules += f"{remark}: {listing(names, 20)}. " * bool(names)
+    is_long = year_plots.spans_days(result)
     sections = [
         section("Voltages", "voltages", "From the AC power flow."),
         section("Loading", "loading"),
         section("Schedules", "schedules", schedules),
+        section("Duration curves", "durations" * is_long),
+        section("By day and hour", "calendar" * is_long, "The first period starts a day."),
         section("Plan" if result.plan else "Decisions", "", "", tables.plan(result)),
         section(
             "Costs and figures", "costs", "These need not add up to the objective.", tables.figures(result)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from gridlang.diagnostics import error, listing, suggest
-from gridlang.report import canvas, network_plots, outcome_plots, time_plots
+from gridlang.report import canvas, network_plots, outcome_plots, time_plots, year_plots
 from gridlang.results import ResultRecord
 
 _KINDS: dict[str, tuple[Callable[..., canvas.Picture | None], str]] = {
@@ -13,6 +13,8 @@ _KINDS: dict[str, tuple[Callable[..., canvas.Picture | None], str]] = {
     "voltages": (network_plots.voltages, "a solved network"),
     "loading": (network_plots.loading, "a line with a rating or a current limit"),
     "schedules": (time_plots.schedules, "decisions over several periods"),
+    "durations": (year_plots.durations, "values over several periods"),
+    "calendar": (year_plots.calendar, "values over several periods that divide a day"),
     "costs": (outcome_plots.costs, "two named amounts in a currency or in the objective's unit"),
     "scenarios": (outcome_plots.scenarios, "a number that differs between scenarios"),
     "pareto": (outcome_plots.pareto, "a front of several objectives"),

@@ -31,18 +31,19 @@ def scheduled(result: ResultRecord) -> tuple[dict[str, Quantity], list[str]]:
     return {name: each for name, each in timed.items() if name not in zero}, zero
 
 
+def over_time(result: ResultRecord, names: str | Sequence[str]) -> list[tuple[str, Quantity]]:
+    every = {**result.duals, **result.values, **result.reports}
+    known = {name: each for name, each in every.items() if "time" in each.dims}
+    names = [names] if isinstance(names, str) else names
+    for name in names:
+        if name not in known:
+            mend = suggest(name, known, "name a value or a report that has a time axis")
+            raise error(None, f"the result has no '{name}' over time", mend)
+    return [(name, known[name]) for name in names]
+
+
 def schedules(result: ResultRecord, names: str | Sequence[str] | None = None) -> Picture | None:
-    if names is None:
-        found = list(scheduled(result)[0].items())[:MOST_SCHEDULES]
-    else:
-        every = {**result.duals, **result.values, **result.reports}
-        known = {name: each for name, each in every.items() if "time" in each.dims}
-        names = [names] if isinstance(names, str) else names
-        for name in names:
-            if name not in known:
-                mend = suggest(name, known, "name a value or a report that has a time axis")
-                raise error(None, f"the result has no '{name}' over time", mend)
-        found = [(name, known[name]) for name in names]
+    found = list(scheduled(result)[0].items())[:MOST_SCHEDULES] if names is None else over_time(result, names)
     if not found:
         return None
     picture, panels = canvas.panels(len(found), 2.3)
@@ -64,7 +65,7 @@ def _schedule(axes: Axes, result: ResultRecord, quantity: Quantity) -> None:
             data, labels = data[varies], tuple(label for label, v in zip(labels, varies, strict=True) if v)
     edges, means = time_axis(axes, result, data.shape[1]), expected(data, result)
     if len(labels) > len(canvas.SERIES) or (binary and len(labels) > 1):
-        cells = _thinned(_thinned(means.T, _MOST_STEPS).T, _MOST_ROWS)
+        cells = thinned(thinned(means.T, _MOST_STEPS).T, _MOST_ROWS)
         extent = (0, edges[-1], len(labels) - 0.5, -0.5)
         reach = float(np.fmax(greatest(np.abs(cells)), 1e-9))
         colours, lowest = ("RdBu", -reach) if least(cells) < -1e-6 * reach else ("Blues", 0)
@@ -96,7 +97,7 @@ def time_axis(axes: Axes, result: ResultRecord, periods: int) -> Floats:
 
 
 def stairs(axes: Axes, edges: Floats, values: Floats, **style: Any) -> Any:
-    cuts, means = _cuts(len(values), _MOST_STEPS), _thinned(values, _MOST_STEPS)
+    cuts, means = _cuts(len(values), _MOST_STEPS), thinned(values, _MOST_STEPS)
     return axes.plot(edges[cuts], np.append(means, means[-1]), drawstyle="steps-post", **style)[0]
 
 
@@ -118,7 +119,7 @@ def _cuts(count: int, most: int) -> Ints:
     return np.append(np.arange(0, count, -(-count // most)), count)
 
 
-def _thinned(values: Floats, most: int) -> Floats:
+def thinned(values: Floats, most: int) -> Floats:
     """Means over runs of the first axis."""
     cuts = _cuts(len(values), most)
     return np.asarray((np.add.reduceat(values, cuts[:-1]).T / np.diff(cuts)).T)

@@ -5,13 +5,15 @@ from gridlang.results.records import (
     AXES,
     AcCheck,
     Conflict,
+    Deferred,
     Pareto,
     ParetoPoint,
     Provenance,
     Quantity,
     Residual,
+    Source,
     Stage,
     Violation,
 )
-from gridlang.results.result import FlowRecord, ResultRecord
+from gridlang.results.result import FlowRecord, Record, ResultRecord
 from gridlang.results.summary import figure, flow_summary, summary, table

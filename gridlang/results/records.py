@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from attrs import field, frozen
 
 from gridlang.arrays import Floats, Label
@@ -13,16 +15,55 @@ if TYPE_CHECKING:
     import xarray
 
 AXES = ("instance", "time", "scenario")
+_NUMBERS_AT_ONCE = 12_000_000
+
+
+class Source:
+    """Where the numbers of a large result come from."""
+
+    def pieces(self, keys: Sequence[str]) -> Iterator[tuple[str, slice, slice, Floats]]:
+        """A key, some periods and scenarios, and their numbers over all three axes."""
+        raise NotImplementedError
+
+    def labelled(self, key: str) -> Any:
+        """An array of which xarray can read a part, if the source has one."""
+        return None
+
+
+@frozen(eq=False)
+class Deferred:
+    """One that is `bulky` is left out of text files."""
+
+    source: Source
+    key: str
+    bulky: bool = False
 
 
 @frozen(eq=False)
 class Quantity:
-    """Numbers over some of `instance`, `time` and `scenario`, in that order. NaN stands for no value."""
+    """Numbers over some of `instance`, `time` and `scenario`, in that order. NaN stands for no value.
+
+    Those of a large result are worked out, or read from their file, when `data` is first used.
+    """
 
     dims: tuple[str, ...]
     coords: Mapping[str, tuple[Label, ...]]
-    data: Floats
+    _data: Floats | Deferred
     unit: str
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Quantity, (self.dims, self.coords, self.data, self.unit)
+
+    @property
+    def data(self) -> Floats:
+        if isinstance(self._data, Deferred):
+            object.__setattr__(self, "_data", next(numbers_of([self])))
+        assert not isinstance(self._data, Deferred)
+        return self._data
+
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        return tuple(len(self.coords[dim]) for dim in self.dims)
 
     @property
     def value(self) -> Any:
@@ -33,16 +74,53 @@ class Quantity:
         return float(self.data.item())
 
     def _labelled(self, name: str) -> xarray.DataArray:
-        import numpy as np
         import xarray
 
         coords = {
             dim: np.array(labels, object) if len(set(map(type, labels))) > 1 else list(labels)
             for dim, labels in self.coords.items()
         }
-        return xarray.DataArray(
-            self.data.copy(), coords, self.dims, name, {"units": self.unit, "unit": self.unit}
+        numbers = (
+            self._data.source.labelled(self._data.key)
+            if isinstance(self._data, Deferred)
+            else self._data.copy()
         )
+        numbers = next(numbers_of([self])) if numbers is None else numbers
+        variable = xarray.Variable(self.dims, numbers, {"units": self.unit, "unit": self.unit})
+        return xarray.DataArray(variable, coords, name=name)
+
+
+def deferred(quantity: Quantity) -> Deferred | None:
+    return quantity._data if isinstance(quantity._data, Deferred) else None
+
+
+def size_of(quantity: Quantity) -> int:
+    return math.prod(quantity._shape)
+
+
+def numbers_of(quantities: Sequence[Quantity]) -> Iterator[Floats]:
+    """Each one's `data`, without keeping it. Neighbours with one source are worked out together."""
+    ready: dict[int, Floats] = {}
+    for position, quantity in enumerate(quantities):
+        if not isinstance(first := quantity._data, Deferred):
+            yield first
+            continue
+        if position not in ready:
+            group, size = dict[int, tuple[str, Quantity]](), 0
+            for later, each in enumerate(quantities[position:], position):
+                if (own := deferred(each)) and own.source is first.source and later not in ready:
+                    if group and (size := size + size_of(each)) > _NUMBERS_AT_ONCE:
+                        break
+                    group[later] = own.key, each
+            whole = {
+                key: np.empty([len(each.coords.get(axis, "1")) for axis in AXES])
+                for key, each in group.values()
+            }
+            for key, periods, scenarios, numbers in first.source.pieces(list(whole)):
+                whole[key][:, periods, scenarios] = numbers
+            ready |= {later: whole[key].reshape(each._shape) for later, (key, each) in group.items()}
+            del whole
+        yield ready.pop(position)
 
 
 @frozen

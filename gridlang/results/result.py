@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 from attrs import field, frozen
 
@@ -77,3 +77,6 @@ class FlowRecord:
 
     def __getitem__(self, name: str) -> xarray.DataArray:
         return _find(name, self.values)
+
+
+Record: TypeAlias = ResultRecord | FlowRecord

@@ -1,11 +1,12 @@
 """A result in a few lines of plain text."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from gridlang.arrays import Floats
 from gridlang.diagnostics import listing, width
-from gridlang.results.records import AcCheck, Pareto, Quantity, Stage
+from gridlang.results.records import AcCheck, Pareto, Quantity, Stage, numbers_of
 from gridlang.results.result import FlowRecord, ResultRecord
 
 _MOST_NUMBERS, _MOST_ROWS, _MOST_SCHEDULES, _MOST_VIOLATIONS = 24, 12, 5, 5
@@ -32,14 +33,14 @@ def table(rows: Sequence[Sequence[str]], indent: str = "") -> list[str]:
     return ["".join(c if c.isprintable() else " " for c in indent + line).rstrip() for line in lines]
 
 
-def summary(result: ResultRecord) -> str:
+def summary(result: ResultRecord, *, with_values: bool = False) -> str:
     rows = [("Status", result.status)]
     if result.objective is not None:
         rows.append(("Objective", figure(result.objective, result.unit)))
     if result.bound is not None:
         gap = "" if result.gap is None else f" (gap {100 * result.gap:.3f} %)"
         rows.append(("Bound", figure(result.bound, result.unit) + gap))
-    if result.values:
+    if result.values or result.ac_check != AcCheck():
         rows.append(("AC check", _check(result.ac_check)))
         rows += [("", str(violation)) for violation in result.ac_check.violations[:_MOST_VIOLATIONS]]
     how = ", ".join(result.backends) + "".join(f"; {method}" for method in result.methods)
@@ -49,19 +50,25 @@ def summary(result: ResultRecord) -> str:
         _stage(stage) for stage in result.stages if len(result.stages) > 1 or len(stage.objectives) > 1
     ]
     decisions = {name: result.values[name] for name in result.decisions if name in result.values}
-    for title, quantities in (("Reports", result.reports), ("Decisions", decisions)):
-        if quantities:
-            lines = [row for name, each in quantities.items() for row in _rows(name, each)]
-            sections.append([title, *table(lines, "  ")])
+    others = {name: each for name, each in {**result.values, **result.duals}.items() if name not in decisions}
+    sections += _sections(Reports=result.reports, Decisions=decisions, Values=others if with_values else {})
     return "\n\n".join("\n".join(section) for section in sections)
 
 
-def flow_summary(flow: FlowRecord) -> str:
+def flow_summary(flow: FlowRecord, *, with_values: bool = False) -> str:
     rows = [("Converged", "yes" if flow.converged else "no"), ("Load", figure(flow.load_mw, "MW"))]
     if flow.converged:
         voltages = f"{figure(flow.min_voltage_pu)} to {figure(flow.max_voltage_pu, 'pu')}"
         rows += [("Losses", figure(flow.losses_kw, "kW")), ("Voltages", voltages)]
-    return "\n".join(table(rows))
+    sections = [table(rows), *_sections(Values=flow.values if with_values else {})]
+    return "\n\n".join("\n".join(section) for section in sections)
+
+
+def _sections(**titled: Mapping[str, Quantity]) -> Iterator[list[str]]:
+    for title, quantities in titled.items():
+        each = zip(quantities.items(), numbers_of([*quantities.values()]), strict=True)
+        if rows := [row for (name, quantity), data in each for row in _rows(name, quantity, data)]:
+            yield [title, *table(rows, "  ")]
 
 
 def _check(check: AcCheck) -> str:
@@ -88,8 +95,8 @@ def _front(pareto: Pareto) -> list[str]:
     return table(rows, "  ")
 
 
-def _rows(name: str, quantity: Quantity) -> list[tuple[str, str]]:
-    data, unit, labels = quantity.data, quantity.unit, quantity.coords.get("instance")
+def _rows(name: str, quantity: Quantity, data: Floats) -> list[tuple[str, str]]:
+    unit, labels = quantity.unit, quantity.coords.get("instance")
     if labels is None:
         return [(name, _numbers(data, unit))]
     if data.ndim == 1 and len(labels) > _MOST_ROWS:

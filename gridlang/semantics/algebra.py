@@ -4,9 +4,10 @@ import numpy as np
 from attrs import evolve, frozen
 
 from gridlang import units
-from gridlang.arrays import Bools, Floats, are_close
+from gridlang.arrays import Bools, Floats
 from gridlang.diagnostics import GridError, Span, error
-from gridlang.ir import NO_PARAMETER, Affine, Origin, ProblemBuilder
+from gridlang.ir import NO_PARAMETER, Affine, Origin, ProblemBuilder, TemplateBuilder
+from gridlang.semantics.lifting import link_of, real_shape
 from gridlang.semantics.values import Frame, Value, common_frame
 from gridlang.units import PLAIN, Dimension
 
@@ -23,6 +24,10 @@ class Algebra:
     name: str
     use: Span | None
     physics: bool
+
+    @property
+    def in_template(self) -> bool:
+        return isinstance(self.builder, TemplateBuilder)
 
     def origin(self, frame: Frame) -> Origin:
         return Origin(self.name, self.span, frame.axes, self.use, self.physics)
@@ -76,7 +81,7 @@ class Algebra:
             None if a.dimension is None or b.dimension is None else units.multiply(a.dimension, b.dimension)
         )
         frame = self.frame(a, b)
-        if a.is_constant or b.is_constant:
+        if (a.is_constant or b.is_constant) and not self._has_infinite_factor(a, b):
             factor, other = (a, b) if a.is_constant else (b, a)
             with np.errstate(over="ignore"):
                 affine = _scaled(other, factor, frame)
@@ -113,7 +118,7 @@ class Algebra:
     ) -> Value:
         frame, undefined = self.frame(*values), max(value.undefined for value in values)
         arguments = Affine.stack([value.spread(frame) for value in values])
-        if undefined:
+        if undefined and not self.in_template:
             defined = np.tile(defined_mask(frame, undefined), len(values))
             arguments = arguments * defined.astype(float) + (~defined).astype(np.float64)
         result = self.apply_over(function, arguments, len(values), frame, parameter)
@@ -142,18 +147,16 @@ class Algebra:
     def excess(self, a: Value, b: Value, tolerance: float) -> Value:
         """`a - b`, but zero where both are constants that agree within the relative tolerance."""
         dimension, frame = self.shared_dimension("compare", a, b), self.frame(a, b)
-        left, right = a.spread(frame), b.spread(frame)
-        with np.errstate(invalid="ignore"):
-            difference = (left - right).merged()
-            close = are_close(left.constant, right.constant, tolerance, tolerance * 1e-3)
-        constant = np.where(close & (difference.term_counts() == 0), 0, difference.constant)
-        return Value(
-            difference.with_constant(constant),
-            dimension,
-            frame,
-            a.unit or b.unit,
-            max(a.undefined, b.undefined),
-        )
+        difference = self.builder.excess(a.spread(frame), b.spread(frame), tolerance)
+        return Value(difference, dimension, frame, a.unit or b.unit, max(a.undefined, b.undefined))
+
+    def link(self, function: str, axis: int, value: Value, parameter: Floats | float = 0) -> Value:
+        """In a template, a function along the scenarios or the periods."""
+        builder = self.builder
+        assert isinstance(builder, TemplateBuilder)
+        like, frame = link_of(function, axis, value, np.atleast_1d(parameter))
+        shape = real_shape(value.frame, builder)
+        return value.with_entries(builder.link(like, shape, lambda: builder.tags(self.origin(frame))), frame)
 
     def truth(self, value: Value) -> Value:
         """Check that a value is a condition: always 0 or 1."""
@@ -180,6 +183,11 @@ class Algebra:
     def select(self, condition: Value, a: Value, b: Value) -> Value:
         chosen, other = self.multiply(condition, a), self.multiply(self.invert(condition), b)
         return self.add(chosen, other, "choose between")
+
+    def _has_infinite_factor(self, a: Value, b: Value) -> bool:
+        """On a template's data, which no weight can express."""
+        factor, other = (a, b) if a.is_constant else (b, a)
+        return self.in_template and not other.is_constant and bool(np.isinf(factor.affine.constant).any())
 
     def _is_zero_or_one(self, affine: Affine) -> bool:
         if affine.is_constant:

@@ -6,11 +6,13 @@ import numpy as np
 from attrs import evolve
 
 from gridlang.diagnostics import error
-from gridlang.ir.functions import TRANSCENDENTAL
+from gridlang.ir import TemplateBuilder
+from gridlang.ir.functions import TRANSCENDENTAL, rounded
 from gridlang.semantics import day_ranges as envelopes
 from gridlang.semantics import reductions, tables
 from gridlang.semantics.calls import bind
-from gridlang.semantics.expressions import constant, evaluate, holds_for_instances, number
+from gridlang.semantics.expressions import evaluate, holds_for_instances, known, number
+from gridlang.semantics.lifting import needs_all_points
 from gridlang.semantics.parameters import as_curves
 from gridlang.semantics.scope import Scope, Selection
 from gridlang.semantics.values import Curve, Frame, Value
@@ -30,11 +32,11 @@ def _elementary(node: t.Call, scope: Scope) -> Value:
 
 def _rounding(node: t.Call, scope: Scope) -> Value:
     name = node.function.text
-    value = scope.at(node).plain(constant(bind(node, ["x"])["x"], scope), f"the argument of '{name}'")
-    numbers = value.affine.constant
-    with np.errstate(over="ignore"):
-        steadied = np.where(abs(numbers) < 2**53, np.round(numbers, 9), numbers)
-    return evolve(value, affine=value.affine.with_constant(getattr(np, name)(steadied)))
+    value = scope.at(node).plain(known(bind(node, ["x"])["x"], scope), f"the argument of '{name}'")
+    builder, affine = scope.model.output.builder, value.affine
+    if isinstance(builder, TemplateBuilder) and not value.is_constant:
+        return evolve(value, affine=builder.derive(name, affine, 1))
+    return evolve(value, affine=affine.with_constant(rounded(name, affine.constant)))
 
 
 def _of_several(node: t.Call, scope: Scope) -> Value:
@@ -53,8 +55,14 @@ def _of_several(node: t.Call, scope: Scope) -> Value:
 def _proved_bound(node: t.Call, scope: Scope) -> Value:
     """`lowest(x)` and `highest(x)`: the limits that the ranges of its variables put on `x`."""
     value = number(bind(node, ["x"])["x"], scope)
-    low, high = scope.model.output.builder.interval(value.affine.merged())
-    return evolve(value, affine=Value.of(low if node.function.text == "lowest" else high).affine)
+    builder = scope.model.output.builder
+    if (
+        isinstance(builder, TemplateBuilder)
+        and not value.is_constant
+        and builder.has_varying_links(value.affine)
+    ):
+        raise needs_all_points(node.span)
+    return evolve(value, affine=builder.end(value.affine, node.function.text == "highest"))
 
 
 def _all(node: t.Call, scope: Scope) -> Selection:

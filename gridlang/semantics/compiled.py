@@ -1,12 +1,14 @@
 """A checked model: the IR, and the user's names for its parts."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 
-from attrs import define, field, frozen
+from attrs import define, evolve, field, frozen
 
 from gridlang.arrays import Floats, Ints, Label
 from gridlang.diagnostics import Diagnostic, Span
-from gridlang.ir import Affine, Problem, ProblemBuilder
+from gridlang.ir import Affine, Problem, ProblemBuilder, Template
 from gridlang.semantics.constraints import Limit, Stated
 from gridlang.semantics.values import Frame, Value
 from gridlang.units import Dimension
@@ -16,14 +18,12 @@ from gridlang.units import Dimension
 class Output:
     """What a compilation has written so far."""
 
-    builder: ProblemBuilder = field(factory=ProblemBuilder)
+    builder: ProblemBuilder
     variables: list[tuple[Ints, Dimension]] = field(factory=list)
     limits: list[Limit] = field(factory=list)
     decisions: dict[str, bool] = field(factory=dict)
     outcomes: dict[str, Value] = field(factory=dict)
     """What `expect`, `cvar` and the like are applied to, by its text, where that is one number a scenario."""
-    reduces_data: bool = False
-    """Whether a constant has been made from several scenarios, of which the IR shows no trace."""
 
 
 @frozen(eq=False)
@@ -57,7 +57,10 @@ class CompiledFamily:
 
 @frozen(eq=False)
 class Compiled:
-    """`decisions` tells for each decision's name whether it is a `choose`."""
+    """`decisions` tells for each decision's name whether it is a `choose`.
+
+    If there is a `template`, the problem is its own and each value is that of one operating point.
+    """
 
     problem: Problem
     objectives: tuple[Objective, ...]
@@ -73,3 +76,18 @@ class Compiled:
     approximate: bool
     base_power: float
     warnings: tuple[Diagnostic, ...]
+    template: Template | None = None
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of scenarios and periods."""
+        return self.template.shape if self.template else self.operating_points.shape[:2]
+
+    @property
+    def size(self) -> int:
+        """Operating points times instances."""
+        return self.operating_points.size * max(sum(len(family.labels) for family in self.families), 1)
+
+    def over(self, part: Template) -> Compiled:
+        """For some of its template's operating points."""
+        return evolve(self, template=part, problem=part.problem, probabilities=part.probabilities)

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 from attrs import evolve
 
 from gridlang.arrays import Ints
 from gridlang.diagnostics import GridError, error
-from gridlang.ir import Affine, Origin
+from gridlang.ir import Affine, Origin, TemplateBuilder
 from gridlang.semantics import expressions
 from gridlang.semantics.added_members import aside
 from gridlang.semantics.checks import check
@@ -14,12 +15,15 @@ from gridlang.semantics.compiled import Compiled, CompiledFamily, Objective
 from gridlang.semantics.constraints import Stated, state
 from gridlang.semantics.devices import defined_twice
 from gridlang.semantics.families import unused_family
+from gridlang.semantics.lifting import is_known, unfit_data
 from gridlang.semantics.members import measured
 from gridlang.semantics.scaling import set_scales
 from gridlang.semantics.scope import Context, Family, Scope
-from gridlang.semantics.size import check_size
+from gridlang.semantics.size import check_room, check_size
 from gridlang.semantics.values import Frame, Value
 from gridlang.syntax import tree as t
+
+_SAMPLED = 64
 
 
 def compile_model(model: Context, statements: Sequence[t.Statement]) -> Compiled:
@@ -27,6 +31,8 @@ def compile_model(model: Context, statements: Sequence[t.Statement]) -> Compiled
     if model.names.unusable:
         model.errors.raise_any()
     check_size(model, model.setting.scenarios)
+    if not model.setting.template:
+        check_room(model)
     values: dict[str, Value] = {}
     stated: list[Stated] = []
     with model.errors.reporting():
@@ -65,6 +71,8 @@ def compile_model(model: Context, statements: Sequence[t.Statement]) -> Compiled
         and not each.body.dimension
         and builder.provenance.element(int(each.tags[0])).origin.physics
     ]
+    if isinstance(builder, TemplateBuilder):
+        totals = _with_data(builder, totals)
     base = set_scales(builder, model.output.variables, totals, Affine.stack(per_unit))
     if objectives:
         problem = builder.build(objectives[0].cost, objectives[0].tag)
@@ -85,7 +93,22 @@ def compile_model(model: Context, statements: Sequence[t.Statement]) -> Compiled
         approximate=model.names.formulation.approximate,
         base_power=base,
         warnings=tuple(dict.fromkeys(model.errors.diagnostics)),
+        template=builder.template(problem) if isinstance(builder, TemplateBuilder) else None,
     )
+
+
+def _with_data(builder: TemplateBuilder, totals: list[Value]) -> list[Value]:
+    """Give the columns the ranges and sizes that follow from the data. Returns the data's part of the totals."""
+    template, columns = builder.template(), builder.columns
+    if (ranged := template.ranges()) is None:
+        raise unfit_data()
+    columns.lower[:], columns.upper[:], columns.start[:] = ranged.lower, ranged.upper, ranged.start
+    size = np.maximum(-ranged.lower, ranged.upper)[template.is_data]
+    columns.scale[template.is_data] = np.where((size > 0) & (size < np.inf), size, 1)
+    # Steps of the golden ratio meet all hours of the day.
+    x = template.data((np.arange(_SAMPLED) * 0.618034 % 1 * template.count).astype(np.int64))
+    peaks = (np.abs(total.affine.at(x)).max(axis=1) for total in totals)
+    return [evolve(total, affine=Affine.of_constant(peak)) for total, peak in zip(totals, peaks, strict=True)]
 
 
 def _compile_family(
@@ -105,7 +128,7 @@ def _compile_family(
                 members[name] = found
                 is_given = (
                     device.keyword_of(name) in ("param", None)
-                    and found.is_constant
+                    and is_known(found, model.output.builder)
                     and full_name not in model.output.decisions
                 )
                 if found.frame.size and not is_given:

@@ -2,14 +2,14 @@
 
 import itertools
 
-import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
 from gridlang.arrays import Ints
 from gridlang.diagnostics import error
-from gridlang.ir import TOLERANCE, Affine, Constraint
+from gridlang.ir import TOLERANCE, Constraint, TemplateBuilder
 from gridlang.semantics import bare_numbers, expressions
 from gridlang.semantics.algebra import Algebra, defined_mask
+from gridlang.semantics.lifting import defined
 from gridlang.semantics.scope import Scope
 from gridlang.semantics.values import Frame, Value
 from gridlang.syntax import tree as t
@@ -79,23 +79,16 @@ def add_rows(
     relaxed: bool = False,
     lazy: bool = False,
 ) -> Ints:
-    """Add the rows that can bind, and return the tags of all. A row that can never hold becomes `1 <= 0`."""
-    frame, affine = body.frame, body.affine
-    tags = algebra.builder.tags(algebra.origin(frame))
-    settled = (affine.term_counts() == 0) | np.isinf(affine.constant)
-    holds = affine.constant == 0 if equality else affine.constant <= 0
-    if settled.any():
-        affine = affine.with_terms(~settled[affine.rows]).with_constant(
-            np.where(settled, 1.0, affine.constant)
-        )
-    keep = ~(settled & holds) & defined_mask(frame, max(body.undefined, when.undefined if when else 0))
-    condition: Affine | None = when.spread(frame) if when else None
-    if condition is not None and condition.is_constant:
-        keep, condition = keep & (condition.constant > 0), None
-    if keep.any():
-        algebra.builder.constraints.append(
-            Constraint(affine, equality, tags, condition, relaxed, lazy).take(keep)
-        )
+    """Add the rows that can bind, and return the tags of all."""
+    frame, builder = body.frame, algebra.builder
+    tags = builder.tags(algebra.origin(frame))
+    body = evolve(body, undefined=max(body.undefined, when.undefined if when else 0))
+    wanted = defined_mask(frame, 0 if algebra.in_template else body.undefined)
+    if body.undefined and isinstance(builder, TemplateBuilder):
+        when = algebra.multiply(defined(body, builder), when or Value.of(1))
+    builder.add_rows(
+        Constraint(body.affine, equality, tags, when.spread(frame) if when else None, relaxed, lazy), wanted
+    )
     return tags
 
 

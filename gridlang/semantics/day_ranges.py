@@ -5,7 +5,8 @@ from attrs import evolve
 
 from gridlang.diagnostics import error
 from gridlang.semantics.calls import bind
-from gridlang.semantics.expressions import constant
+from gridlang.semantics.expressions import constant, known
+from gridlang.semantics.lifting import needs_all_points
 from gridlang.semantics.scope import Scope
 from gridlang.semantics.values import Value
 from gridlang.syntax import tree as t
@@ -14,7 +15,7 @@ from gridlang.syntax import tree as t
 def envelope(node: t.Call, scope: Scope) -> Value:
     """The whole expression is evaluated on each day, as its parts need not peak on the same one."""
     argument, model = bind(node, ["x"])["x"], scope.model
-    value, scenarios = constant(argument, scope), model.setting.scenarios
+    value, scenarios = known(argument, scope), model.setting.scenarios
     if (
         scenarios is None
         or scenarios.members is None
@@ -22,6 +23,8 @@ def envelope(node: t.Call, scope: Scope) -> Value:
         or not value.frame.scenarios
     ):
         return value
+    if model.setting.template:
+        raise needs_all_points(node.span)
     for word in t.walk(argument):
         given = scope.arguments.get(word.text) if isinstance(word, t.Word) else None
         if given is not None and not (isinstance(given, Value) and given.frame.scenarios is None):

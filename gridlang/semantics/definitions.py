@@ -8,7 +8,9 @@ from attrs import evolve
 
 from gridlang import units
 from gridlang.diagnostics import Source, Span, error, listing, suggest
+from gridlang.ir import TemplateBuilder
 from gridlang.semantics import bare_numbers, expressions
+from gridlang.semantics.lifting import is_known, real_shape
 from gridlang.semantics.members import measured
 from gridlang.semantics.namespace import Namespace
 from gridlang.semantics.parameters import conform, evaluate_given, in_unit
@@ -48,7 +50,22 @@ def define(statement: t.Declaration, scope: Scope) -> object:
         found = conform(found, statement, node, scope)
     elif name in params and own and isinstance(found, Value):
         found = _like_original(found, own.value, node, scope)
-    return scope.model.in_scenarios(name, found) if isinstance(found, Value) else found
+    if not isinstance(found, Value):
+        return found
+    if statement.keyword == "series" or name in scope.model.setting.changeable:
+        found = _named_data(found, scope)
+    return scope.model.in_scenarios(name, found)
+
+
+def _named_data(value: Value, scope: Scope) -> Value:
+    """In a template, what is not made from other named data gets columns of its own, so that it can be replaced."""
+    builder, frame = scope.model.output.builder, value.frame
+    if not isinstance(builder, TemplateBuilder) or frame.scenarios or frame.instances or value.undefined:
+        return value
+    if not is_known(value, builder) or builder.names_in(value.affine):
+        return value
+    numbers = builder.observe(value.affine, real_shape(frame, builder))
+    return evolve(value, affine=builder.give(numbers, scope.name)) if np.isfinite(numbers).all() else value
 
 
 def overriding_sets(names: Namespace) -> list[t.Set]:
@@ -126,7 +143,7 @@ def in_stated_unit(found: object, statement: t.Definition, node: t.Expression, s
         found = expressions.as_data(found, node)
     value = expressions.as_value(found, node, scope)
     if statement.keyword == "series":
-        value = value.over(evolve(value.frame, periods=scope.model.clock[0]))
+        value = value.over(evolve(value.frame, periods=scope.model.points.periods))
     word = statement.value.unit if statement.value else None
     if word is None:
         return value

@@ -21,6 +21,7 @@ from gridlang.semantics.expressions import (
     number,
     visible_names,
 )
+from gridlang.semantics.lifting import lifted, settled
 from gridlang.semantics.scope import Scope, Selection, Varying
 from gridlang.semantics.values import Data, Frame, Objects, Value, common_frame
 from gridlang.syntax import tree as t
@@ -98,7 +99,8 @@ def _name(node: t.Word, scope: Scope) -> object:
         periods, length = model.clock
         count = np.arange(periods or 1)
         numbers = {"dt": np.full(len(count), length), "period": count, "hour": count * length}[name]
-        return Value.of(numbers, units.PLAIN if name == "period" else units.TIME, Frame(periods=periods))
+        value = Value.of(numbers, units.PLAIN if name == "period" else units.TIME, Frame(periods=periods))
+        return lifted(value, model.output.builder)
     if name in model.names.lost_names:
         raise GridError(())
     owners = [family for family in model.names.families if model.members.declares(family, name)]
@@ -108,7 +110,11 @@ def _name(node: t.Word, scope: Scope) -> object:
 
 def _if_else(node: t.IfElse, scope: Scope) -> object:
     algebra, condition = scope.at(node), scope.at(node.condition).truth(number(node.condition, scope))
-    if condition.is_constant and condition.frame.size == 1 and condition.frame.instances is None:
+    frame, builder = condition.frame, algebra.builder
+    is_one = frame.size == 1 and frame.instances is None
+    is_one &= not (algebra.in_template and (frame.periods or frame.scenarios))
+    condition = settled(condition, builder, node.span) if is_one else condition
+    if condition.is_constant and is_one:
         return evaluate(node.then if condition.numbers.item() else node.otherwise, scope)
     if condition.is_constant and scope.depth:
         # A recursion ends once no element takes the branch that calls.
@@ -185,6 +191,7 @@ def _binary(node: t.Operation, left: Value, right: Value, scope: Scope) -> Value
             "/": algebra.divide,
         }
         return operations[node.operator](left, right)
+    right = settled(right, algebra.builder, node.span)
     exponents = algebra.plain(right, "an exponent").affine.constant
     if right.is_constant and (exponents == exponents[:1]).all():
         result = algebra.power(left, exponents[0] if len(exponents) else 1)

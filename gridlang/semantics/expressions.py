@@ -8,6 +8,7 @@ from attrs import evolve, frozen
 from gridlang.arrays import Bools
 from gridlang.diagnostics import error
 from gridlang.readers.table import Table
+from gridlang.semantics import lifting
 from gridlang.semantics.scope import Scope, Selection, Varying
 from gridlang.semantics.values import Curve, Data, Frame, Objects, Value, common_frame
 from gridlang.syntax import tree as t
@@ -37,8 +38,13 @@ def number(node: t.Expression, scope: Scope) -> Value:
 
 
 def constant(node: t.Expression, scope: Scope) -> Value:
+    return lifting.settled(known(node, scope), scope.model.output.builder, node.span)
+
+
+def known(node: t.Expression, scope: Scope) -> Value:
+    """A constant, or a template's data."""
     value = number(node, scope)
-    if not value.is_constant:
+    if not lifting.is_known(value, scope.model.output.builder):
         raise error(
             node.span,
             "this must be known before solving, but it depends on a decision",

@@ -9,6 +9,7 @@ from attrs import evolve
 
 from gridlang import units
 from gridlang.diagnostics import Span, error
+from gridlang.ir import ProblemBuilder, TemplateBuilder
 from gridlang.semantics import evaluator, expressions
 from gridlang.semantics.assignments import Assignments
 from gridlang.semantics.blame import blamed
@@ -16,6 +17,7 @@ from gridlang.semantics.compiled import Output
 from gridlang.semantics.definitions import define, overriding_sets
 from gridlang.semantics.errors import ErrorLog, Memo
 from gridlang.semantics.families import build_family
+from gridlang.semantics.lifting import lifted
 from gridlang.semantics.members import Members
 from gridlang.semantics.namespace import Namespace
 from gridlang.semantics.scope import Family, Scope
@@ -32,7 +34,8 @@ class Instantiation:
     """It joins the parts of a `Context`, and keeps no state of its own but the count of calls."""
 
     def __init__(self, sources: Sources, setting: Setting) -> None:
-        self.setting, self.output, self.memo = setting, Output(), Memo()
+        builder = TemplateBuilder(setting.probabilities) if setting.template else ProblemBuilder()
+        self.setting, self.output, self.memo = setting, Output(builder), Memo()
         self.errors = ErrorLog(functools.partial(blamed, self))
         self.members, self.assignments = Members(self), Assignments(self)
         self.sets: list[t.Set] = []
@@ -49,10 +52,6 @@ class Instantiation:
 
     def with_setting(self, setting: Setting) -> Instantiation:
         return Instantiation(self.names.sources, setting)
-
-    def release(self) -> None:
-        """Let go of everything. The parts refer to each other, so they would otherwise wait for the collector."""
-        vars(self).clear()
 
     def count_call(self, span: Span) -> None:
         self._calls += 1
@@ -94,10 +93,20 @@ class Instantiation:
                         "the length of a period must be a positive time",
                         "write for example '1 h' or '15 min'",
                     )
+                if isinstance(self.output.builder, TemplateBuilder):
+                    self.output.builder.periods = periods
                 return periods, float(duration.numbers.item())
             return None, 1.0
 
         return self.memo.once(("clock",), "time", None, None, compute)
+
+    @property
+    def points(self) -> Frame:
+        """The frame of a value that differs at each operating point."""
+        labels, periods = self.setting.scenarios.labels if self.setting.scenarios else None, self.clock[0]
+        return (
+            Frame(labels and labels[:1], periods and 1) if self.setting.template else Frame(labels, periods)
+        )
 
     def over_time(self, data: Data, span: Span) -> Value:
         periods, count = self.clock[0], len(data.numbers)
@@ -108,14 +117,19 @@ class Instantiation:
                 f"{data.name} has {count} values, but the model has {has}",
                 f"give one value a period, or write 'time {count} periods of 1 h'",
             )
-        return evolve(Value.of(data.numbers, data.dimension, Frame(periods=periods)), unit=data.unit)
+        value = evolve(Value.of(data.numbers, data.dimension, Frame(periods=periods)), unit=data.unit)
+        return lifted(value, self.output.builder)
 
     def in_scenarios(self, name: str, value: Value) -> Value:
         """A parameter's value with the scenarios' overrides applied."""
         for override in self.setting.scenarios.overrides if self.setting.scenarios else ():
             if override.target == name:
                 algebra = Scope(self, name).at(t.Node(Span(self.names.sources.main.file.source)))
-                unit, value = value.unit, algebra.add(algebra.multiply(value, override.gain), override.offset)
+                _, (gain, offset) = (
+                    self.clock,
+                    (lifted(each, algebra.builder) for each in (override.gain, override.offset)),
+                )
+                unit, value = value.unit, algebra.add(algebra.multiply(value, gain), offset)
                 value = evolve(value, unit=unit)
         return value
 

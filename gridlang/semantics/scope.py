@@ -13,7 +13,7 @@ from gridlang.diagnostics import Span, error
 from gridlang.semantics.algebra import Algebra
 from gridlang.semantics.devices import DeviceType
 from gridlang.semantics.setting import Setting
-from gridlang.semantics.values import Axis, Data, Objects, Value, common_frame
+from gridlang.semantics.values import Axis, Data, Frame, Objects, Value, common_frame
 from gridlang.syntax import tree as t
 
 if TYPE_CHECKING:
@@ -118,6 +118,8 @@ class Context(Protocol):
 
     @property
     def clock(self) -> tuple[int | None, float]: ...
+    @property
+    def points(self) -> Frame: ...
     def evaluate(self, node: t.Expression, scope: Scope) -> object: ...
     def named(self, word: t.Word) -> object: ...
     def family(self, name: str, span: Span) -> Family: ...

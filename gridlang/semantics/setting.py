@@ -9,7 +9,6 @@ from attrs import evolve, field, frozen
 
 from gridlang.arrays import Floats, Ints, Label
 from gridlang.diagnostics import Span, error, listing
-from gridlang.ir import Affine
 from gridlang.semantics.values import Value
 from gridlang.units import parse_unit
 
@@ -63,7 +62,8 @@ class Decided:
     instances: tuple[Label, ...] | None
     unit: str
 
-    def over(self, like: Value, span: Span) -> Affine:
+    def over(self, like: Value, span: Span, *, spread: bool = True) -> Value:
+        """Unless it is `spread`, it has only the periods that it was given."""
         numbers, axis, unit = self.numbers, like.frame.instances, parse_unit(self.unit or "1", span)
         if axis is not None:
             known = {label: position for position, label in enumerate(self.instances or ())}
@@ -80,18 +80,24 @@ class Decided:
                 "the plan has other periods or units than this decision",
                 "use a plan made for this model",
             )
-        return Affine.of_constant(np.broadcast_to(numbers * unit.scale, like.frame.shape))
+        frame = like.frame if spread else evolve(like.frame, periods=like.frame.periods and len(numbers))
+        return Value.of(np.broadcast_to(numbers * unit.scale, frame.shape), like.dimension, frame)
 
 
 @frozen(eq=False)
 class Setting:
-    """`shared` decisions are the same in all scenarios. When `idle`, every decision stays at its start."""
+    """`shared` decisions are the same in all scenarios. When `idle`, every decision stays at its start.
+
+    A `template` is compiled for one operating point. In it, the series and the `changeable` names are named data.
+    """
 
     formulation: str | None = None
     scenarios: ScenarioSet | None = None
     shared: frozenset[str] = frozenset()
     fixed: Mapping[str, Decided] = field(factory=dict)
     idle: bool = False
+    template: bool = False
+    changeable: frozenset[str] = frozenset()
 
     @property
     def probabilities(self) -> Floats:

@@ -5,10 +5,12 @@ from attrs import evolve
 
 from gridlang import units
 from gridlang.arrays import Floats, are_close
-from gridlang.diagnostics import error, suggest
-from gridlang.ir import TOLERANCE, Affine
+from gridlang.diagnostics import Span, error, suggest
+from gridlang.ir import LOWER, SCENARIO, TIME, TOLERANCE, UPPER, Affine, TemplateBuilder
 from gridlang.semantics import bare_numbers, expressions
+from gridlang.semantics.algebra import Algebra
 from gridlang.semantics.constraints import Limit, add_rows
+from gridlang.semantics.lifting import is_known, lifted, needs_all_points
 from gridlang.semantics.scope import Scope
 from gridlang.semantics.values import Frame, Value, common_frame
 from gridlang.syntax import tree as t
@@ -45,20 +47,21 @@ def declare(statement: t.Variable, scope: Scope) -> Value:
             )
         )
         frame = frame.with_instances(algebra.frame(Value.of(0, None, frame), low, high).instances)
-    lower, upper = _tightest(low, frame, scope, 0), _tightest(high, frame, scope, 1)
-    _refuse_empty(lower, upper, frame, like, statement.range or statement, scope)
-    upper = np.maximum(lower, upper)
-    start = np.clip(0, lower, upper)
+    like, start = evolve(like, frame=frame), None
+    lower, upper = _tightest(low, frame, scope, LOWER), _tightest(high, frame, scope, UPPER)
+    is_plain = lower.is_constant and upper.is_constant
+    if is_plain:
+        _refuse_empty(lower.constant, upper.constant, frame, like, statement.range or statement, scope)
+        upper = upper.with_constant(np.maximum(lower.constant, upper.constant))
     if statement.start:
-        start = _tightest(
-            _like(like, expressions.number(statement.start, scope), statement.start, scope), frame, scope, 0
-        )
+        start = _like(like, expressions.number(statement.start, scope), statement.start, scope)
+    first = _tightest(start, frame, scope, LOWER) if start else _nearest_zero(lower, upper, like, algebra)
 
-    value = _decision(evolve(like, frame=frame), lower, upper, start, integer, statement, scope)
+    value = _decision(like, [lower, upper, first], integer, statement, scope)
     if not model.setting.idle:
         for side, limit, below, above in ((-1, low, low, value), (1, high, value, high)):
             rows = None
-            if value.is_constant or not limit.is_constant:
+            if scope.name in model.setting.fixed or value.is_constant or not is_known(limit, algebra.builder):
                 rows = add_rows(algebra.excess(below, above, TOLERANCE), algebra)
             if statement.range and kind not in ("binary", "bool"):
                 end = statement.range.high if side > 0 else statement.range.low
@@ -92,7 +95,7 @@ def choose(node: t.Choose, scope: Scope) -> Value:
 
     if fixed or not steps:
         start = low if fixed else np.clip(0, low, high)
-        return limited(_decision(evolve(like, frame=frame), low, high, start, False, node, scope))
+        return limited(_decision(evolve(like, frame=frame), _constants(low, high, start), False, node, scope))
     if not ((steps[0] > 0) & np.isfinite(steps[0]) & np.isfinite(low)).all():
         raise error(
             node.span,
@@ -100,35 +103,60 @@ def choose(node: t.Choose, scope: Scope) -> Value:
             "write 'choose A .. B by STEP'",
         )
     zero = np.zeros(frame.size)
-    count = _decision(
-        Value.of(0, units.PLAIN, frame),
-        zero,
-        np.floor((high - low) / steps[0] + 1e-9),
-        zero,
-        True,
-        node,
-        scope,
-    )
+    ranges = _constants(zero, np.floor((high - low) / steps[0] + 1e-9), zero)
+    count = _decision(Value.of(0, units.PLAIN, frame), ranges, True, node, scope)
     return limited(evolve(like, affine=count.affine * steps[0] + low, frame=frame))
 
 
-def _decision(
-    like: Value, lower: Floats, upper: Floats, start: Floats, integer: bool, node: t.Node, scope: Scope
-) -> Value:
-    model = scope.model
+def _constants(*numbers: Floats) -> list[Affine]:
+    return list(map(Affine.of_constant, numbers))
+
+
+def _nearest_zero(lower: Affine, upper: Affine, like: Value, algebra: Algebra) -> Affine:
+    if lower.is_constant and upper.is_constant:
+        return Affine.of_constant(np.clip(0, lower.constant, upper.constant))
+    over, under = (
+        algebra.apply("max", [evolve(like, affine=end), Value.of(0)], None) for end in (lower, -upper)
+    )
+    return over.affine - under.affine
+
+
+def _decision(like: Value, ends: list[Affine], integer: bool, node: t.Node, scope: Scope) -> Value:
+    """`ends` are the lower limits, the upper limits and the starts."""
+    model, (lower, upper, start) = scope.model, ends
+    builder, start = (
+        model.output.builder,
+        start.with_constant(np.nan_to_num(start.constant, posinf=0, neginf=0)),
+    )
     model.output.decisions.setdefault(scope.name, isinstance(node, t.Choose))
     if scope.name in model.setting.fixed:
-        return evolve(like, affine=model.setting.fixed[scope.name].over(like, node.span))
+        frame, name = like.frame, scope.name * (scope.name in model.setting.changeable)
+        real = Frame(
+            None if model.setting.template else frame.scenarios,
+            frame.periods and model.clock[0],
+            frame.instances,
+        )
+        decided = model.setting.fixed[scope.name].over(evolve(like, frame=real), node.span, spread=not name)
+        return evolve(like, affine=lifted(decided, builder, name).affine)
     if model.setting.idle:
-        return evolve(like, affine=Affine.of_constant(np.where(np.isfinite(start), start, 0)))
-    if integer:
-        lower, upper = np.ceil(lower - 1e-9), np.floor(upper + 1e-9)
-    tags = model.output.builder.tags(scope.at(node).origin(like.frame))
-    columns = model.output.builder.add_columns(
-        tags, lower, upper, integer=integer, start=np.where(np.isfinite(start), start, 0)
-    )
+        return evolve(like, affine=start)
+    tags, free = builder.tags(scope.at(node).origin(like.frame)), np.ones(len(lower), bool)
+    if isinstance(builder, TemplateBuilder):
+        # One that has no room is data, and the solvers never see it.
+        kinds = Affine.stack([lower, upper]).distinct()[1].reshape(2, -1)
+        free = (kinds[0] != kinds[1]) | integer
+        columns = builder.add_variables(
+            tags[free], [end.take(free) for end in (lower, upper, start)], integer=integer
+        )
+    else:
+        low, high = lower.constant, upper.constant
+        low, high = (np.ceil(low - 1e-9), np.floor(high + 1e-9)) if integer else (low, high)
+        columns = builder.add_columns(tags, low, high, integer=integer, start=start.constant)
     model.output.variables.append((columns, like.dimension or units.PLAIN))
-    return evolve(like, affine=Affine.of_columns(columns))
+    affine = Affine.of_columns(columns)
+    return evolve(
+        like, affine=affine if free.all() else affine.scatter(np.flatnonzero(free), len(free)) + lower * ~free
+    )
 
 
 def _frame(statement: t.Variable, scope: Scope) -> Frame:
@@ -140,12 +168,8 @@ def _frame(statement: t.Variable, scope: Scope) -> Frame:
                 suggest(word.text, ["time", "scenario"], "use time or scenario"),
             )
     same, setting = [word.text for word in statement.same_over], scope.model.setting
-    shared = "scenario" in same or scope.name in setting.shared or setting.scenarios is None
-    return Frame(
-        None if shared or setting.scenarios is None else setting.scenarios.labels,
-        None if "time" in same else scope.model.clock[0],
-        scope.axis,
-    )
+    shared, points = "scenario" in same or scope.name in setting.shared, scope.model.points
+    return Frame(None if shared else points.scenarios, None if "time" in same else points.periods, scope.axis)
 
 
 def _like(like: Value, value: Value, node: t.Expression, scope: Scope) -> Value:
@@ -154,9 +178,14 @@ def _like(like: Value, value: Value, node: t.Expression, scope: Scope) -> Value:
     return value
 
 
-def _tightest(limit: Value, frame: Frame, scope: Scope, side: int) -> Floats:
+def _tightest(limit: Value, frame: Frame, scope: Scope, side: int) -> Affine:
     """A proved lower (side 0) or upper (side 1) bound that holds in every period and scenario."""
-    bounds = scope.model.output.builder.interval(limit.affine.merged())[side].reshape(limit.frame.shape)
+    builder = scope.model.output.builder
+    if isinstance(builder, TemplateBuilder):
+        return _tightest_data(
+            limit, frame, scope.at(t.Node(Span(scope.model.names.sources.main.file.source))), side
+        )
+    bounds = builder.end(limit.affine, side).constant.reshape(limit.frame.shape)
     bounds[:, : limit.undefined] = np.inf if side else -np.inf
     lacking = tuple(axis for axis in (0, 1) if frame.shape[axis] == 1)
     bounds = (np.min if side else np.max)(bounds, axis=lacking, keepdims=True)
@@ -165,7 +194,21 @@ def _tightest(limit: Value, frame: Frame, scope: Scope, side: int) -> Floats:
         frame.periods and limit.frame.periods,
         limit.frame.instances,
     )
-    return Value.of(bounds, None, own).spread(frame).constant
+    return Value.of(bounds, None, own).spread(frame)
+
+
+def _tightest_data(limit: Value, frame: Frame, algebra: Algebra, side: int) -> Affine:
+    if limit.undefined and is_known(limit, algebra.builder):
+        raise needs_all_points(algebra.span)
+    if limit.undefined:
+        return Affine.of_constant(np.full(frame.size, np.inf if side else -np.inf))
+    sign = -1.0 if side else 1.0
+    end = evolve(limit, affine=algebra.builder.end(limit.affine, side) * sign)
+    if end.frame.scenarios and not frame.scenarios:
+        end = algebra.link("max", SCENARIO, end)
+    if end.frame.periods and not frame.periods:
+        end = algebra.link("max", TIME, end)
+    return end.spread(frame) * sign
 
 
 def _refuse_empty(

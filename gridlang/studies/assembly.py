@@ -16,7 +16,9 @@ from gridlang.results import Pareto, ParetoPoint, Provenance, Quantity, ResultRe
 from gridlang.semantics import Frame, Sources
 from gridlang.studies import quantities
 from gridlang.studies.answer import Answer
-from gridlang.studies.network_state import network_state
+from gridlang.studies.large.readings import WindowReadings
+from gridlang.studies.large.solving import Schedule
+from gridlang.studies.readings import Readings
 from gridlang.verification.check import Replay
 from gridlang.verification.network import Network
 
@@ -26,7 +28,8 @@ _PACKAGES = {"highs": "highspy", "scip": "pyscipopt", "gurobi": "gurobipy", "ipo
 
 def step_result(sources: Sources, run: Run, answer: Answer) -> ResultRecord:
     """One step's share of the result. `study_result` fills in the rest from the stages."""
-    stage, prepared = _stage(answer, run.gap), answer.prepared
+    readings = None if answer.outcome.point is None else _readings(answer, run)
+    stage, prepared = _stage(answer, readings, run.gap), answer.prepared
     result = ResultRecord(
         status=stage.status,
         stages=(stage,),
@@ -36,7 +39,7 @@ def step_result(sources: Sources, run: Run, answer: Answer) -> ResultRecord:
         provenance=_provenance(sources, prepared.compiled.formulation, run),
         period_hours=prepared.period_hours,
     )
-    return result if answer.outcome.point is None else _with_details(result, answer)
+    return _with_details(result, answer, readings) if readings else result
 
 
 def study_result(steps: list[ResultRecord], complete: bool, run: Run, seconds: float) -> ResultRecord:
@@ -86,12 +89,16 @@ def _unproved(stage: Stage) -> str:
     return f"this answer is true, and another could be better by at most {room} ({100 * stage.gap:.3g} %)"
 
 
-def _with_details(result: ResultRecord, answer: Answer) -> ResultRecord:
-    prepared, outcome = answer.prepared, answer.outcome
-    compiled, replay, network = prepared.compiled, outcome.verdict, Network(prepared.compiled)
-    assert outcome.point is not None and isinstance(replay, Replay)
-    grid, flow = replay.grid, replay.flow
-    state = network_state(network, outcome.point, grid, flow) if grid and flow else None
+def _readings(answer: Answer, run: Run) -> Readings | WindowReadings:
+    compiled, verdict = answer.prepared.compiled, answer.outcome.verdict
+    if isinstance(verdict, Schedule):
+        return WindowReadings(compiled, verdict, run.executor.jobs)
+    return Readings(compiled, answer.outcome)
+
+
+def _with_details(result: ResultRecord, answer: Answer, readings: Readings | WindowReadings) -> ResultRecord:
+    prepared, state = answer.prepared, readings.network()
+    compiled, network = prepared.compiled, Network(prepared.compiled)
     scenarios, probabilities = compiled.operating_points.scenarios, compiled.probabilities
     if answer.all_scenarios:
         scenarios, probabilities = answer.all_scenarios.labels, answer.all_scenarios.probabilities
@@ -99,9 +106,8 @@ def _with_details(result: ResultRecord, answer: Answer) -> ResultRecord:
             parts = {k: v for k, v in attrs.asdict(state, recurse=False).items() if isinstance(v, Quantity)}
             state = evolve(state, **_padded(parts, answer))  # type: ignore[arg-type]
     electrical = {family.name for family in (*network.buses, *network.lines)}
-    levels = (
-        float(atom.parameter[-1]) for atom in compiled.problem.atoms if atom.function in ("cvar", "quantile")
-    )
+    steps = compiled.template.steps if compiled.template else compiled.problem.atoms
+    levels = (float(step.parameter[-1]) for step in steps if step.function in ("cvar", "quantile"))
 
     def is_decision(name: str) -> bool:
         is_state = name.partition(".")[0] in electrical and not name.endswith(".closed")
@@ -113,9 +119,9 @@ def _with_details(result: ResultRecord, answer: Answer) -> ResultRecord:
         decisions=tuple(name for name in compiled.values if is_decision(name)),
         probabilities=quantities.laid_out(probabilities, Frame(scenarios), "") if scenarios else None,
         risk_levels=tuple(sorted(set(levels))),
-        outcomes=_padded(quantities.quantities(compiled.outcomes, outcome.point), answer),
-        residuals=quantities.residuals(compiled, outcome.point),
-        duals=_padded(quantities.duals(compiled, outcome, answer.goal), answer),
+        outcomes=_padded(readings.quantities(compiled.outcomes), answer),
+        residuals=readings.residuals(),
+        duals=_padded(readings.duals(answer.goal), answer),
         network=state,
     )
 
@@ -128,7 +134,7 @@ def _padded(found: Mapping[str, Quantity], answer: Answer) -> dict[str, Quantity
     }
 
 
-def _stage(answer: Answer, gap: float) -> Stage:
+def _stage(answer: Answer, readings: Readings | WindowReadings | None, gap: float) -> Stage:
     prepared, outcome, goal = answer.prepared, answer.outcome, answer.goal
     status = "infeasible" if answer.failed else outcome.status(gap)
     stage = Stage(
@@ -137,7 +143,7 @@ def _stage(answer: Answer, gap: float) -> Stage:
     has_goal = bool(goal.name) and not answer.failed
     if has_goal and outcome.bound is not None and np.isfinite(outcome.bound) and status != "infeasible":
         stage = evolve(stage, bound=goal.shown(min(outcome.bound, outcome.cost)))
-    if (x := outcome.point) is None:
+    if (x := outcome.point) is None or readings is None:
         return stage
     compiled, replay = prepared.compiled, outcome.verdict
     assert isinstance(replay, Replay)
@@ -163,8 +169,8 @@ def _stage(answer: Answer, gap: float) -> Stage:
         ),
         failed_scenarios=(*answer.failed, *failing),
         ac_check=evolve(replay.summary, passed=replay.passed and not answer.failed),
-        reports=_padded(quantities.quantities(compiled.reports, replay.true_point), answer),
-        values=_padded(quantities.quantities(compiled.values, x), answer),
+        reports=_padded(readings.quantities(compiled.reports, true=True), answer),
+        values=_padded(readings.quantities(compiled.values), answer),
     )
 
 
@@ -185,7 +191,7 @@ def _pareto(answer: Answer, gap: float) -> Pareto | None:
     return Pareto(units, points, front.picked, front.picked_by, tuple(front.weights.tolist()))
 
 
-def inexact_notes(count: int, points: int, repaired: bool) -> list[str]:
+def _inexact_notes(count: int, points: int, repaired: bool) -> list[str]:
     where = f" in {count} of {points} operating points" * (points > 1)
     ending = "was repaired to a true solution" if repaired else "the repair found no true solution"
     return [f"the relaxation was not exact{where}, and {ending}"] * (count > 0)
@@ -193,7 +199,7 @@ def inexact_notes(count: int, points: int, repaired: bool) -> list[str]:
 
 def _notes(answer: Answer, stage: Stage) -> list[str]:
     outcome = answer.outcome
-    notes = inexact_notes(*outcome.inexact, outcome.valid) * (outcome.point is not None)
+    notes = _inexact_notes(*outcome.inexact, outcome.valid) * (outcome.point is not None)
     notes += [*outcome.notes, *(answer.front.notes if answer.front else ())]
     if failed := stage.failed_scenarios:
         verb = "is infeasible" if answer.failed else "fails the AC check"

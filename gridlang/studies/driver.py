@@ -13,6 +13,7 @@ from gridlang.diagnostics import GridError, Span, error
 from gridlang.methods import policy
 from gridlang.methods.multilevel.bilevel import Level
 from gridlang.methods.multilevel.hierarchy import solve_levels
+from gridlang.methods.multiobjective.goals import Solver
 from gridlang.methods.multiobjective.picking import pick
 from gridlang.methods.multiobjective.tradeoffs import TradeOffs
 from gridlang.methods.runtime import Flag, Outcome, Run, named_backend_has
@@ -22,8 +23,8 @@ from gridlang.semantics.blame import blamed
 from gridlang.semantics.namespace import DEFAULT_FORMULATION
 from gridlang.studies.answer import Answer
 from gridlang.studies.assembly import step_result, study_result
-from gridlang.studies.failures import explained, without_failed_scenarios
-from gridlang.studies.groups import Groups
+from gridlang.studies.failures import explained, needs_explaining, without_failed_scenarios
+from gridlang.studies.large.solving import TemplateSolver
 from gridlang.studies.preparation import Prepared, Study
 from gridlang.verification.check import Checker
 
@@ -60,60 +61,91 @@ class _Stage:
     position: int
     fixed: Mapping[str, Decided]
 
-    def compile(self, scenarios: ScenarioSet | None) -> Prepared:
+    def compile(self, scenarios: ScenarioSet | None, *, written_out: bool) -> Prepared:
         if self.position == 0 and not self.fixed:
-            return self.study.check_all(scenarios)
-        return self.study.prepare(self.study.steps[self.position], scenarios, self.fixed)
+            return self.study.check_all(scenarios, written_out=written_out)
+        return self.study.prepare(
+            self.study.steps[self.position], scenarios, self.fixed, written_out=written_out
+        )
+
+    def solve(self, scenarios: ScenarioSet | None, run: Run, *, written_out: bool = False) -> Answer:
+        # Bind the scenarios and the earlier decisions, and compile to the IR: for one operating point of many.
+        written_out |= "written out" in policy.choose_methods(self.study.structure(scenarios), run.options)
+        prepared = self.compile(scenarios, written_out=written_out)
+        compiled = prepared.compiled
+        if not (compiled.values or compiled.reports or compiled.objectives):
+            place = Span(self.study.sources.main.file.source)
+            raise error(place, "the model is empty", "'gridlang example' lists models to start from")
+
+        # Reduce objectives and levels to single problems, each of which is solved, checked and bounded.
+        solver = self._template_solver(prepared, run) if compiled.template else _level_solver(prepared)
+        if solver is None:
+            return self.solve(scenarios, run, written_out=True)
+        try:
+            return _traded_off(prepared, solver, run)
+        except GridError as err:
+            raise GridError(blamed(prepared.model, err.diagnostics)) from None
+
+    def _template_solver(self, prepared: Prepared, run: Run) -> Solver | None:
+        compiled, kin = prepared.compiled, self.study.kin
+        starts = kin.starts[self.position] = kin.starts.get(self.position, {}) if kin.is_variant else {}
+        solver = TemplateSolver(
+            compiled, starts, finds_all=bool(self.fixed and compiled.operating_points.scenarios)
+        )
+        cut = functools.partial(solver.cut, prepared.goals[0].pursued(compiled.problem), run)
+        assert compiled.template is not None
+        structure = policy.TemplateStructure(
+            compiled.size,
+            is_single_level=len(prepared.levels) == 1 and not prepared.levels[0].search,
+            is_separable=lambda: not prepared.strategy.tradeoff and cut().unit != "whole",
+            is_reducible=lambda: cut().reduction is not None,
+            is_plain=not (
+                prepared.strategy.tradeoff
+                or compiled.problem.columns.integer[compiled.template.variables].any()
+            ),
+        )
+        return solver if "template" in policy.choose_methods(structure, run.options) else None
 
 
-def solve_stage(stage: _Stage, scenarios: ScenarioSet | None, run: Run) -> ResultRecord:
-    """The path of a solve, from the compiled text to the record."""
-    study, began, describe = (
-        stage.study,
-        time.monotonic(),
-        functools.partial(step_result, stage.study.sources, run),
-    )
-
-    # Many scenarios that share nothing take this same path a group at a time.
-    groups = scenarios and Groups(scenarios, stage.compile, solve_step, describe, run).solve(
-        study.size(scenarios)
-    )
-    if groups:
-        return groups
-
-    # Bind the scenarios and the earlier decisions, and compile to the IR.
-    prepared = stage.compile(scenarios)
-    compiled = prepared.compiled
-    if not (compiled.values or compiled.reports or compiled.objectives):
-        place = Span(study.sources.main.file.source)
-        raise error(place, "the model is empty", "'gridlang example' lists models to start from")
-
-    # Reduce objectives and levels to single problems. `solve_problem` lowers, solves, checks and bounds each.
-    try:
-        answer = solve_step(prepared, run)
-    except GridError as err:
-        raise GridError(blamed(prepared.model, err.diagnostics)) from None
+def solve_stage(
+    stage: _Stage, scenarios: ScenarioSet | None, run: Run, *, written_out: bool = False
+) -> ResultRecord:
+    """The path of a solve, from the text to the record."""
+    study, began = stage.study, time.monotonic()
+    answer = stage.solve(scenarios, run, written_out=written_out)
+    compiled, status = answer.prepared.compiled, answer.outcome.status(run.gap)
     if answer.outcome.valid:
-        return describe(answer)
+        return step_result(study.sources, run, answer)
 
     # An approximation that has no solution says nothing of the real network.
     has_network = any("Bus" in family.kinds for family in compiled.families)
-    if compiled.approximate and has_network and answer.outcome.status(run.gap) in ("infeasible", "unbounded"):
+    if compiled.approximate and has_network and status in ("infeasible", "unbounded"):
         return _without_approximation(stage, scenarios, answer, run)
 
     # Say which limits conflict, and save what can be saved of an earlier plan.
     def recompile(sources: Sources) -> Compiled:
         changed = study.with_sources(sources)
-        return changed.prepare(changed.steps[stage.position], scenarios, stage.fixed).compiled
+        return changed.prepare(
+            changed.steps[stage.position], scenarios, stage.fixed, written_out=True
+        ).compiled
 
+    known = (
+        np.asarray(answer.outcome.verdict.failed.any(axis=1))
+        if compiled.template and answer.outcome.verdict
+        else None
+    )
+    if compiled.template and compiled.size <= policy.WRITABLE_STAGE and needs_explaining(answer, run):
+        if status != "infeasible":
+            return solve_stage(stage, scenarios, run, written_out=True)
+        answer = Answer(
+            (whole := stage.compile(scenarios, written_out=True)), Outcome(failure=status), whole.goals[0]
+        )
     answer = explained(evolve(answer, seconds=time.monotonic() - began), recompile, run)
     if stage.fixed and answer.conflicts:
         answer = evolve(answer, outcome=answer.outcome.noting("the earlier decisions were held as they are"))
     if stage.fixed and scenarios and answer.outcome.status(run.gap) == "infeasible":
-        answer = without_failed_scenarios(
-            answer, scenarios, lambda some, turn: solve_step(stage.compile(some), turn), run
-        )
-    return describe(answer)
+        answer = without_failed_scenarios(answer, scenarios, known, stage.solve, run)
+    return step_result(study.sources, run, answer)
 
 
 def plan_of(result: ResultRecord) -> dict[str, Decided]:
@@ -133,7 +165,7 @@ def _without_approximation(
     exact = evolve(stage, study=stage.study.with_formulation(DEFAULT_FORMULATION))
     has_cones = named_backend_has(run.options.backend, "cones", auto=True)
     with contextlib.suppress(GridError, BackendError):
-        if not exact.compile(scenarios).compiled.approximate:
+        if not exact.compile(scenarios, written_out=False).compiled.approximate:
             result = solve_stage(
                 exact, scenarios, run if has_cones else evolve(run.helper(), progress=run.progress)
             )
@@ -143,12 +175,15 @@ def _without_approximation(
     return step_result(stage.study.sources, run, evolve(answer, outcome=Outcome().noting(note)))
 
 
-def solve_step(prepared: Prepared, run: Run) -> Answer:
-    compiled, strategy = prepared.compiled, prepared.strategy
+def _level_solver(prepared: Prepared) -> Solver:
     # A trade-off leaves one objective. Without one, a search ranks the several itself.
-    first = evolve(prepared.levels[0], goals=prepared.goals[: 0 if strategy.tradeoff else None])
-    solver = functools.partial(solve_levels, (first, *_later_levels(prepared)), Checker(compiled))
-    points = TradeOffs(compiled.problem, prepared.goals, run, solver).points(strategy.tradeoff)
+    first = evolve(prepared.levels[0], goals=prepared.goals[: 0 if prepared.strategy.tradeoff else None])
+    return functools.partial(solve_levels, (first, *_later_levels(prepared)), Checker(prepared.compiled))
+
+
+def _traded_off(prepared: Prepared, solver: Solver, run: Run) -> Answer:
+    strategy = prepared.strategy
+    points = TradeOffs(prepared.compiled.problem, prepared.goals, run, solver).points(strategy.tradeoff)
     has_front = strategy.tradeoff is not None and strategy.tradeoff.name in ("sweep", "epsilon_constraint")
     front = pick(points, prepared.goals, strategy.pick) if has_front else None
     point = front.points[front.picked] if front else points[-1]

@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 from attrs import evolve
 
+from gridlang.arrays import Bools
 from gridlang.methods.runtime import Incumbent, Outcome, Run, SolveLog, named_backend_has
+from gridlang.results import Conflict
 from gridlang.semantics import Compiled, ScenarioSet, Sources
 from gridlang.studies.answer import Answer
-from gridlang.verification.check import Checker
+from gridlang.verification.check import Checker, Replay
 
 if TYPE_CHECKING:
     from gridlang.infeasibility.infeasible import Finding
@@ -23,15 +25,22 @@ _NUMERICAL = (
 )
 
 
+def needs_explaining(answer: Answer, run: Run) -> bool:
+    outcome, status = answer.outcome, answer.outcome.status(run.gap)
+    is_expected = status == "unverified" and (run.options.relaxed or answer.prepared.compiled.approximate)
+    # A solver that gives up says so in a note. Without one, it ran out of its share of the time.
+    is_cut_off = run.stopped() or (status == "stopped" and not outcome.notes)
+    return not (outcome.valid or is_expected or is_cut_off)
+
+
 def explained(answer: Answer, recompile: Callable[[Sources], Compiled], run: Run) -> Answer:
     """Say why a step has no true solution. `recompile` gives the same step of a changed model."""
     prepared, outcome = answer.prepared, answer.outcome
     compiled, status = prepared.compiled, outcome.status(run.gap)
-    is_expected = status == "unverified" and (run.options.relaxed or compiled.approximate)
-    # A solver that gives up says so in a note. Without one, it ran out of its share of the time.
-    is_cut_off = run.stopped() or (status == "stopped" and not outcome.notes)
-    if outcome.valid or is_expected or is_cut_off:
+    if not needs_explaining(answer, run):
         return answer
+    if compiled.template:
+        return _by_violations(answer)
     from gridlang.infeasibility.infeasible import Diagnosis
     from gridlang.infeasibility.unbounded import runaways
 
@@ -48,6 +57,42 @@ def explained(answer: Answer, recompile: Callable[[Sources], Compiled], run: Run
         return evolve(answer, outcome=outcome, conflicts=tuple(conflict for _, conflict in named))
     found = Diagnosis(prepared.model, compiled, recompile, run).find(relaxation_fails=status == "infeasible")
     return evolve(answer, outcome=_judged(answer, found), conflicts=found.conflicts)
+
+
+def _by_violations(answer: Answer) -> Answer:
+    """For a model that is too large to search for remedies: what its nearest point breaks, or where it fails."""
+    outcome, points = answer.outcome, answer.prepared.compiled.operating_points
+    if not isinstance(replay := outcome.verdict, Replay):
+        return answer
+    if outcome.point is not None:
+        return evolve(
+            answer,
+            outcome=outcome.noting("no true solution was found, and it is not proved that there is none"),
+        )
+    worst = list({each.kind: each for each in reversed(replay.summary.violations)}.values())[::-1]
+    notes = [f"the nearest point that was found still has: {each}" for each in worst]
+    scenario, period = np.argwhere(replay.failed)[0].tolist()
+    places = [f"period {period}"] * (not replay.failed[scenario].all())
+    places += (
+        [f"scenario {points.scenarios[scenario]}"] if points.scenarios and not replay.failed.all() else []
+    )
+    notes = [f"there is no solution in {' of '.join(places)}"] * bool(places) + notes
+    conflicts = tuple(
+        Conflict(
+            f"{each.kind} at {each.element}",
+            (),
+            each.period,
+            each.scenario,
+            value=each.limit,
+            needed=each.value,
+            unit=each.unit,
+        )
+        for each in worst
+    )
+    notes.append(
+        "remedies are searched for only in smaller models; solve the periods or scenarios that fail alone"
+    )
+    return evolve(answer, outcome=outcome.noting(*notes), conflicts=conflicts)
 
 
 def _judged(answer: Answer, found: Finding) -> Outcome:
@@ -78,12 +123,18 @@ def _judged(answer: Answer, found: Finding) -> Outcome:
 
 
 def without_failed_scenarios(
-    answer: Answer, scenarios: ScenarioSet, solve: Callable[[ScenarioSet, Run], Answer], run: Run
+    answer: Answer,
+    scenarios: ScenarioSet,
+    known: Bools | None,
+    solve: Callable[[ScenarioSet, Run], Answer],
+    run: Run,
 ) -> Answer:
-    """Find the scenarios in which a fixed plan is infeasible, by halving, and solve the rest."""
+    """Find the scenarios in which a fixed plan is infeasible, unless they are `known`, and solve the rest."""
     trial = run.with_options(relaxed=True, gap=1.0).with_progress(task="finding the scenarios that fail")
     count = len(scenarios.labels)
     failed, pending = np.zeros(count, bool), np.array_split(np.arange(count), min(count, 2))
+    if known is not None:
+        failed, pending = known, []
     while pending and not run.stopped():
         some = pending.pop()
         if solve(scenarios.take(some), trial).outcome.failure == "infeasible":

@@ -21,7 +21,7 @@ class Handover:
     """Lazy constraints are stated in full, since no one will add them later."""
 
     def __init__(self, study: Study) -> None:
-        prepared = study.check_all(study.scenarios(study.steps[0]))
+        prepared = study.check_all(study.scenarios(study.steps[0]), written_out=True)
         tradeoff, self._goal = prepared.strategy.tradeoff, prepared.goals[0]
         for level in prepared.levels[1:]:
             if level.goals:

@@ -3,19 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
-from attrs import evolve, frozen
+from attrs import evolve, field, frozen
 
 from gridlang.arrays import Ints, join
 from gridlang.diagnostics import Diagnostic, GridError, error
 from gridlang.ir import Affine, Problem
+from gridlang.methods import policy
 from gridlang.methods.multilevel.bilevel import Level
 from gridlang.methods.multiobjective.goals import Goal
+from gridlang.methods.runtime import SolveOptions
 from gridlang.semantics import Compiled, Context, Instantiation, Objective, Sources
 from gridlang.semantics.compiler import compile_model
+from gridlang.semantics.lifting import is_template_error
+from gridlang.semantics.rebinding import rebound
 from gridlang.semantics.setting import Decided, ScenarioSet, Setting
-from gridlang.semantics.size import check_size
+from gridlang.semantics.size import MOST_WRITTEN_OUT, check_size, size_and_points
 from gridlang.studies.stages import Step, check_conditions, check_decided, decided_names, plan_steps
 from gridlang.studies.strategy import Strategy, read_strategy
 from gridlang.verification.network import Network
@@ -43,21 +48,34 @@ class Prepared:
         return self.levels[0].goals
 
 
+@frozen(eq=False)
+class Kin:
+    """What models share that differ only in params. `changeable` names those that are compiled as data.
+
+    `starts` holds, by step, where the last solve ended. Only one that `is_variant` begins there.
+    """
+
+    changeable: frozenset[str] = frozenset()
+    is_variant: bool = False
+    templates: dict[object, tuple[Sources, Prepared]] = field(factory=dict)
+    starts: dict[int, dict[object, Any]] = field(factory=dict)
+
+
 class Study:
     """A model's steps. Each is compiled when its turn comes, with what was decided before it.
 
     What depends on no earlier decision is kept for later solves.
     """
 
-    def __init__(self, sources: Sources, formulation: str | None, seed: int) -> None:
-        self.sources, self.formulation, self._seed = sources, formulation, seed
+    def __init__(self, sources: Sources, formulation: str | None, seed: int, kin: Kin | None = None) -> None:
+        self.sources, self.formulation, self._seed, self.kin = sources, formulation, seed, kin or Kin()
         self._outline = Instantiation(sources, Setting(formulation))
         if self._outline.names.unusable:
             self._outline.errors.raise_any()
         self.steps = plan_steps(self._outline)
         self._sets: dict[str, ScenarioSet | None] = {}
         self._pairs: dict[ScenarioSet, ScenarioSet] = {}
-        self._compiled: dict[tuple[Step, ScenarioSet | None], Prepared] = {}
+        self._compiled: dict[tuple[Step, ScenarioSet | None, bool], Prepared] = {}
 
     def scenarios(self, step: Step) -> ScenarioSet | None:
         name = step.scenarios
@@ -80,9 +98,8 @@ class Study:
                     self._outline.errors.raise_any()
         return self._sets[name.text]
 
-    def size(self, scenarios: ScenarioSet) -> int:
-        """Operating points times instances, known without compiling."""
-        return check_size(self._outline, scenarios)
+    def structure(self, scenarios: ScenarioSet | None) -> policy.StageStructure:
+        return policy.StageStructure(*size_and_points(self._outline, scenarios))
 
     def with_sources(self, sources: Sources) -> Study:
         return Study(sources, self.formulation, self._seed)
@@ -94,13 +111,15 @@ class Study:
         """Find every error that needs neither a solver nor a working network, on two scenarios a step."""
         self._each_step(None, network=False)
 
-    def check_all(self, first: ScenarioSet | None) -> Prepared:
+    def check_all(self, first: ScenarioSet | None, *, written_out: bool = False) -> Prepared:
         """Compile the first step, and the others on two scenarios each, to find every error before any solve."""
-        return self._each_step((first,), network=True)
+        return self._each_step((first,), network=True, written_out=written_out)
 
-    def _each_step(self, first: tuple[ScenarioSet | None] | None, *, network: bool) -> Prepared:
+    def _each_step(
+        self, first: tuple[ScenarioSet | None] | None, *, network: bool, written_out: bool = False
+    ) -> Prepared:
         errors: list[GridError] = []
-        prepared = []
+        prepared: list[Prepared] = []
         for step, scenarios in [(step, self.scenarios(step)) for step in self.steps]:
             check_size(self._outline, scenarios)
             if first and step is self.steps[0]:
@@ -108,7 +127,11 @@ class Study:
             elif scenarios and len(scenarios.labels) > 2:
                 scenarios = self._pairs.setdefault(scenarios, scenarios.take(np.arange(2)))
             try:
-                prepared.append(self.prepare(step, scenarios, {}, network=network))
+                prepared.append(
+                    self.prepare(
+                        step, scenarios, {}, network=network, written_out=written_out and not prepared
+                    )
+                )
             except GridError as err:
                 errors.append(err)
         if errors:
@@ -116,15 +139,26 @@ class Study:
         return prepared[0]
 
     def prepare(
-        self, step: Step, scenarios: ScenarioSet | None, fixed: Mapping[str, Decided], *, network: bool = True
+        self,
+        step: Step,
+        scenarios: ScenarioSet | None,
+        fixed: Mapping[str, Decided],
+        *,
+        network: bool = True,
+        written_out: bool = False,
     ) -> Prepared:
+        """A large step is compiled as a template, unless it is to be `written_out`."""
         is_own = scenarios in (None, *self._sets.values(), *self._pairs.values())
         is_kept = is_own and not fixed and not self._outline.errors.failed
-        prepared = (is_kept and self._compiled.get((step, scenarios))) or self._compile(
-            step, scenarios, fixed
+        structure = self.structure(scenarios)
+        is_template = not written_out and "template" in policy.choose_methods(structure, SolveOptions())
+        prepared = self._compiled.get((step, scenarios, is_template)) if is_kept else None
+        prepared = prepared or (
+            self._template(step, scenarios, fixed, structure.size) if is_template else None
         )
+        prepared = prepared or self._compile(step, Setting(self.formulation, scenarios, fixed=fixed))
         if is_kept:
-            self._compiled[step, scenarios] = prepared
+            self._compiled[step, scenarios, is_template] = prepared
         found = network_errors(Network(prepared.compiled)) if network else []
         if any(each.severity == "error" for each in found):
             prepared.model.errors.diagnostics += found
@@ -135,12 +169,37 @@ class Study:
             found += integer_warnings(prepared.compiled.problem, prepared.levels)
         return evolve(prepared, warnings=(*prepared.warnings, *found))
 
-    def _compile(self, step: Step, scenarios: ScenarioSet | None, fixed: Mapping[str, Decided]) -> Prepared:
+    def _template(
+        self, step: Step, scenarios: ScenarioSet | None, fixed: Mapping[str, Decided], size: int
+    ) -> Prepared | None:
+        """None if it must be written out, to compile or to have its errors told by period and scenario."""
+        key = (self.steps.index(step), self.formulation, len(scenarios.labels) if scenarios else 0)
+        setting = Setting(self.formulation, scenarios, fixed=fixed, template=True)
+        known = None if fixed or self._outline.errors.failed else self.kin.templates.get(key)
+        if known and (
+            compiled := rebound(known[0], known[1].model, known[1].compiled, self.sources, scenarios)
+        ):
+            return evolve(known[1], compiled=compiled)
+        for changeable in dict.fromkeys((self.kin.changeable, frozenset[str]())):
+            try:
+                prepared = self._compile(step, evolve(setting, changeable=changeable))
+            except GridError as err:
+                if not changeable and size > (
+                    MOST_WRITTEN_OUT if is_template_error(err) else policy.QUICK_TO_WRITE_OUT
+                ):
+                    raise
+            else:
+                self.kin.templates.update({} if fixed else {key: (self.sources, prepared)})
+                return prepared
+        return None
+
+    def _compile(self, step: Step, setting: Setting) -> Prepared:
+        fixed = setting.fixed
         decide = [node for part in step.parts for node in part.directives("decide")]
         shared: list[str] = []
         with self._outline.errors.reporting():
             shared = decided_names(decide, self._outline)
-        model = Instantiation(self.sources, Setting(self.formulation, scenarios, frozenset(shared), fixed))
+        model = Instantiation(self.sources, evolve(setting, shared=frozenset(shared)))
         model.errors.diagnostics += self._outline.errors.diagnostics
         model.errors.failed |= self._outline.errors.failed
         compiled = compile_model(model, step.statements)

@@ -1,26 +1,46 @@
 """Values of the compiler, at a point, as a result's quantities."""
 
+import functools
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 from attrs import evolve
 
 from gridlang import units
-from gridlang.arrays import Array, Floats, Label, add_at
+from gridlang.arrays import Array, Floats, Ints, Label, add_at, beside
 from gridlang.methods.multiobjective.goals import Goal
 from gridlang.methods.runtime import Outcome
 from gridlang.results import Quantity, Residual
 from gridlang.semantics import Compiled, Frame, Value
 
 
-def laid_out(numbers: Array, frame: Frame, unit: str, labels: tuple[Label, ...] | None = None) -> Quantity:
-    """`numbers` is by scenario, period and instance. `labels` stands in for the frame's instances."""
+class DualGain(NamedTuple):
+    """A named constraint's dual is the sum of the solver's at some tags, each times its gain."""
+
+    frame: Frame
+    unit: str
+    terms: list[tuple[Ints, float]]
+
+
+def coordinates(frame: Frame, labels: tuple[Label, ...] | None = None) -> dict[str, tuple[Label, ...]]:
+    """`labels` stands in for the frame's instances."""
     axes = {
         "instance": labels if frame.instances is None else frame.instances.labels,
-        "time": None if frame.periods is None else tuple(range(frame.periods)),
+        "time": None if frame.periods is None else _periods(frame.periods),
         "scenario": frame.scenarios,
     }
-    coords = {name: coord for name, coord in axes.items() if coord is not None}
+    return {name: coord for name, coord in axes.items() if coord is not None}
+
+
+@functools.lru_cache(1)
+def _periods(count: int) -> tuple[Label, ...]:
+    return tuple(range(count))
+
+
+def laid_out(numbers: Array, frame: Frame, unit: str, labels: tuple[Label, ...] | None = None) -> Quantity:
+    """`numbers` is by scenario, period and instance."""
+    coords = coordinates(frame, labels)
     data = np.array(numbers.T, float, order="C").reshape([len(coord) for coord in coords.values()])
     return Quantity(tuple(coords), coords, data, unit)
 
@@ -44,25 +64,30 @@ def over_all(quantity: Quantity, scenarios: tuple[Label, ...]) -> Quantity:
     return evolve(quantity, coords={**quantity.coords, "scenario": scenarios}, data=data)
 
 
-def duals(compiled: Compiled, outcome: Outcome, goal: Goal) -> dict[str, Quantity]:
+def dual_gains(compiled: Compiled, goal: Goal) -> dict[str, DualGain]:
     """For each named constraint, how fast the objective rises with its limit."""
-    tags, slopes = outcome.duals
-    if not len(tags):
-        return {}
-    by_tag = add_at(tags, slopes, int(compiled.problem.provenance.starts[-1]) + 1)
     dimension = units.parse_unit(goal.unit or "1").dimension
-    found: dict[str, Quantity] = {}
+    found: dict[str, DualGain] = {}
     for stated in compiled.constraints:
         body = stated.body
         if stated.named and not stated.relaxed and len(stated.tags):
             unit = units.default_unit(units.multiply(dimension, body.dimension or (), -1))
             gain = stated.sign * units.parse_unit(goal.unit or "1").scale / goal.scale / unit.scale
-            numbers = by_tag[np.minimum(stated.tags, len(by_tag) - 1)].reshape(body.frame.shape) * gain + 0.0
-            dual, other = laid_out(numbers, body.frame, unit.text), found.get(stated.name)
             # Of the two limits in a chain, at most one binds.
-            found[stated.name] = (
-                evolve(dual, data=dual.data + other.data) if other and other.coords == dual.coords else dual
-            )
+            other = found.get(stated.name)
+            chained = other.terms if other and coordinates(other.frame) == coordinates(body.frame) else []
+            found[stated.name] = DualGain(body.frame, unit.text, [*chained, (stated.tags, gain)])
+    return found
+
+
+def duals(compiled: Compiled, outcome: Outcome, goal: Goal) -> dict[str, Quantity]:
+    tags, slopes = outcome.duals
+    if not len(tags):
+        return {}
+    by_tag, found = add_at(tags, slopes, int(compiled.problem.provenance.starts[-1]) + 1), {}
+    for name, (frame, unit, terms) in dual_gains(compiled, goal).items():
+        numbers = np.sum([by_tag[np.minimum(own, len(by_tag) - 1)] * gain for own, gain in terms], axis=0)
+        found[name] = laid_out(numbers.reshape(frame.shape) + 0.0, frame, unit)
     return found
 
 
@@ -72,7 +97,7 @@ def residuals(compiled: Compiled, x: Floats) -> dict[str, Residual]:
         body = stated.body
         if stated.relaxed and body.frame.size:
             miss = np.abs(body.affine.at(x))
-            relative = miss / body.affine.magnitude(compiled.problem.columns.scale)
+            relative = miss / beside(body.affine.magnitude(compiled.problem.columns.scale), x)
             found[stated.name] = Residual(
                 float(miss.max()) / body.shown_in.scale, body.shown_in.text, float(relative.max())
             )

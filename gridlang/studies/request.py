@@ -62,24 +62,28 @@ def checked_run(options: SolveOptions, time_limit: float | None, began: float) -
 
 
 @contextlib.contextmanager
-def running(run: Run, jobs: int | None, cluster: Any) -> Iterator[Run]:
-    """Workers for the run, and a first Ctrl-C that ends it with the best solution so far."""
+def with_workers(run: Run, jobs: int | None, cluster: Any) -> Iterator[Run]:
     if jobs is not None and not (isinstance(jobs, numbers.Integral) and jobs >= 1):
         raise error(None, f"the number of jobs is {jobs!r}", "give a whole number of 1 or more")
+    with as_input_errors(), contextlib.closing(Executor(jobs or available_cores(), cluster)) as executor:
+        yield evolve(run, executor=executor)
+
+
+@contextlib.contextmanager
+def running(run: Run, jobs: int | None, cluster: Any) -> Iterator[Run]:
+    """Workers for the run, and a first Ctrl-C that ends it with the best solution so far."""
 
     def interrupt(*_: object) -> None:
         if run.deadline.interrupted.raised:
             raise KeyboardInterrupt
         run.deadline.interrupted.raised = True
 
-    with as_input_errors(), contextlib.ExitStack() as stack:
-        executor = Executor(jobs or available_cores(), cluster)
-        stack.callback(executor.close)
+    with with_workers(run, jobs, cluster) as staffed, contextlib.ExitStack() as stack:
         previous = signal.getsignal(signal.SIGINT)
         if threading.current_thread() is threading.main_thread() and previous not in (None, signal.SIG_IGN):
             signal.signal(signal.SIGINT, interrupt)
             stack.callback(signal.signal, signal.SIGINT, previous)
-        yield evolve(run, executor=executor)
+        yield staffed
 
 
 def default_formulation(sources: Sources, backend: str) -> str | None:
@@ -92,9 +96,9 @@ def decisions_of(plan: ResultRecord | str | os.PathLike[str] | None) -> dict[str
     if plan is None:
         return {}
     if not isinstance(plan, ResultRecord):
-        from gridlang.results.storage import load_record
+        from gridlang.results.storage import load_solved
 
-        plan = load_record(plan)
+        plan = load_solved(plan)
     if not plan.plan:
         mend = "solve a model that has 'choose' or a stage with 'decide', and save that result"
         raise error(None, f"the result of {plan.provenance.model} holds no plan", mend)

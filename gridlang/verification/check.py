@@ -1,10 +1,12 @@
 """The AC check: does the real network do what the solution says, and within its limits?"""
 
+from collections.abc import Sequence
+
 import numpy as np
 from attrs import evolve, frozen
 
-from gridlang.arrays import Bools, Floats
-from gridlang.ir import Problem
+from gridlang.arrays import Bools, Floats, Ints, beside
+from gridlang.ir import LOWER, UPPER, Constraint, Problem
 from gridlang.powerflow.flow import Flow, Grid, run_power_flow
 from gridlang.results import AcCheck
 from gridlang.semantics import Compiled
@@ -38,23 +40,25 @@ class Replay:
 
 
 class Checker:
-    """Called with a complete point of the IR, and the problem that it solves if that is not the model's own."""
+    """Called with a complete point of the IR, and the problem that it solves if that is not the model's own.
 
-    def __init__(self, compiled: Compiled) -> None:
-        self._compiled, self._network = compiled, Network(compiled)
+    For a part of a template, `points` are the numbers of its operating points in the whole.
+    """
+
+    def __init__(self, compiled: Compiled, points: Ints | None = None) -> None:
+        self._compiled, self._network, self._points = compiled, Network(compiled), points
 
     def __call__(self, x: Floats, solved: Problem | None = None) -> Replay:
-        compiled, network, found = self._compiled, self._network, Findings(self._compiled)
+        compiled, network, found = self._compiled, self._network, Findings(self._compiled, self._points)
         solved = solved or compiled.problem
         if not network.size:
             self._check_rows(solved, x, x, found)
             return Replay(AcCheck(not found.count, None, None, None, tuple(found.listed)), found.failed, x, x)
-        claimed = np.sqrt(np.maximum(network.member(network.buses, "v2", x), 0))
+        claimed = self._claimed(x)
         # A trade-off adds columns of its own.
         problem = solved if len(x) > len(compiled.problem.columns) else compiled.problem
         with np.errstate(all="ignore"):
-            grid = network.grid(x, claimed)
-            flow = self._replay(grid)
+            grid, flow = self.flow(x)
             if compiled.approximate:
                 true, grid, flow = settled(network, problem, x, grid, flow)
             else:
@@ -76,9 +80,31 @@ class Checker:
             summary, found.failed, x if found.count or compiled.approximate else true, true, grid, flow
         )
 
+    def flow(self, x: Floats) -> tuple[Grid, Flow]:
+        """The power flow alone."""
+        with np.errstate(all="ignore"):
+            grid = self._network.grid(x, self._claimed(x))
+            return grid, self._replay(grid)
+
+    def rows(self, rows: Sequence[Constraint], true: Floats) -> Replay:
+        """Some rows alone, at a point that has the power flow's values."""
+        found, (integer, least) = Findings(self._compiled, self._points), self._sizes(true)
+        for each in rows:
+            found.by_tag("constraint", each.tags, each.miss(true, integer, least * _FLOW_NOISE))
+        return Replay(AcCheck(not found.count, violations=tuple(found.listed)), found.failed, true, true)
+
+    def _claimed(self, x: Floats) -> Floats:
+        return np.sqrt(np.maximum(self._network.member(self._network.buses, "v2", x), 0))
+
+    def _sizes(self, x: Floats) -> tuple[Bools, Floats]:
+        """The columns that count as a row's constant, and the least size of the others."""
+        problem, template = self._compiled.problem, self._compiled.template
+        exact = problem.columns.integer | template.is_data if template else problem.columns.integer
+        return exact, problem.least_sizes(x) * ~exact
+
     def _replay(self, grid: Grid) -> Flow:
         """Generators hold their voltages. Across a short line those say too little, and their powers are held."""
-        flow = run_power_flow(grid)
+        flow = run_power_flow(grid, self._compiled.operating_points.size)
         if (
             grid.regulated.any()
             and not self._compiled.approximate
@@ -94,7 +120,7 @@ class Checker:
         """Each row holds at `x`, and at `true` too unless it is the network's own: the power flow judges those."""
         problem, network = self._compiled.problem, self._network
         electrical = {family.name for family in (*network.buses, *network.lines)}
-        integer, least = problem.columns.integer, problem.least_sizes(x)
+        integer, least = self._sizes(x)
         for rows in problem.constraints:
             if rows.lazy:
                 rows = rows.take(np.isin(rows.tags, solved.firm_tags))
@@ -113,11 +139,15 @@ class Checker:
             found.by_tag("relaxed equation" if rows.relaxed else "constraint", rows.tags, miss)
 
     def _check_sources(self, true: Floats, found: Findings) -> None:
-        problem, network = self._compiled.problem, self._network
-        columns, least = problem.columns, problem.least_sizes(true) * _FLOW_NOISE
+        template, network, columns = self._compiled.template, self._network, self._compiled.problem.columns
+        least = beside(self._sizes(true)[1] * _FLOW_NOISE, true)
         for family in (*network.families("Substation"), *network.families("Generator")):
             for own in (family.members[name].affine.columns for name in ("p", "q")):
-                excess = np.maximum(columns.lower[own] - true[own], true[own] - columns.upper[own])
+                lower, upper = columns.lower[own], columns.upper[own]
+                if template:
+                    own = own[template.variables[own]]
+                    lower, upper = (template.end(true, side, own) for side in (LOWER, UPPER))
+                excess = np.maximum(lower - true[own], true[own] - upper)
                 found.by_tag(
                     "source limit", columns.tags[own], excess / np.maximum(np.abs(true[own]), least[own])
                 )

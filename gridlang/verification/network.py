@@ -8,14 +8,17 @@ from gridlang.semantics import Compiled, CompiledFamily, Value
 
 
 class Network:
-    """Arrays are by operating point (a scenario and period) and element, with one row where all of them agree."""
+    """Arrays are by operating point (a scenario and period) and element, with one row where all of them agree.
+
+    For a template, a point `x` has a column for each operating point.
+    """
 
     def __init__(self, compiled: Compiled) -> None:
         self.compiled = compiled
         self.buses, self.lines = self.families("Bus"), self.families("Line")
         self.from_bus, self.to_bus = self.port(self.lines, "from"), self.port(self.lines, "to")
         self.size = sum(len(family.labels) for family in self.buses)
-        self.shape = compiled.operating_points.shape[:2]
+        self.shape = compiled.shape
 
     def families(self, kind: str) -> list[CompiledFamily]:
         return [family for family in self.compiled.families if kind in family.kinds and family.labels]
@@ -24,13 +27,26 @@ class Network:
         return join([family.ports[name] for family in families], np.int64)
 
     def by_point(self, value: Value, x: Floats) -> Floats:
+        if x.ndim > 1:
+            return value.affine.at(x if value.frame.periods or value.frame.scenarios else x[:, :1]).T
         numbers = value.at(x)
         if numbers.shape[:2] != (1, 1):
             numbers = np.broadcast_to(numbers, (*self.shape, numbers.shape[2]))
         return numbers.reshape(-1, numbers.shape[2])
 
+    def as_entries(self, value: Value, numbers: Array) -> Array | None:
+        """Numbers by operating point in the order of a value's entries. None if the value has fewer."""
+        frame = value.frame
+        if not self.compiled.template:
+            return numbers.ravel() if frame.size == numbers.size else None
+        points = self.compiled.operating_points
+        is_whole = frame.scenarios or points.shape[0] == 1, frame.periods or points.shape[1] == 1
+        return numbers.T if all(is_whole) and frame.size == numbers.shape[1] else None
+
     def member(self, families: list[CompiledFamily], name: str, x: Floats) -> Floats:
         parts = [self.by_point(family.members[name], x) for family in families]
+        if len(parts) == 1:
+            return parts[0]
         points = max(map(len, parts), default=1)
         return np.hstack([np.empty((points, 0)), *(np.broadcast_to(p, (points, p.shape[1])) for p in parts)])
 
@@ -51,11 +67,17 @@ class Network:
 
     def set_voltages(self, x: Floats) -> Floats:
         """The magnitudes of a plain power flow: set points where there are any, and starts elsewhere."""
-        voltages = np.tile(self.member(self.buses, "start_voltage", x)[0], (np.prod(self.shape), 1))
-        generators, holds = self.families("Generator"), self.regulating(x)
-        voltages[:, self.port(generators, "bus")[holds]] = self.member(generators, "voltage", x)[:, holds]
-        sources = self.families("Substation")
+        generators, holds, sources = (
+            self.families("Generator"),
+            self.regulating(x),
+            self.families("Substation"),
+        )
+        regulated = self.member(generators, "voltage", x)[:, holds]
         held = self.member(sources, "voltage", x) * self.member(sources, "boost", x)
+        voltages = np.tile(
+            self.member(self.buses, "start_voltage", x)[0], (max(len(regulated), len(held)), 1)
+        )
+        voltages[:, self.port(generators, "bus")[holds]] = regulated
         voltages[:, self.port(sources, "bus")] = held
         return voltages
 
@@ -63,7 +85,10 @@ class Network:
         """The network with the decisions of `x`. Away from held buses, `magnitudes` is only a start."""
 
         def complex_member(families: list[CompiledFamily], real: str, imaginary: str) -> Array:
-            return self.member(families, real, x) + 1j * self.member(families, imaginary, x)
+            parts = np.broadcast_arrays(self.member(families, real, x), self.member(families, imaginary, x))
+            both = np.empty_like(parts[0], complex)
+            both.real, both.imag = parts
+            return both
 
         lines, shunts, slack = self.lines, self.families("Shunt"), self.slack(x)
         regulated = np.zeros(self.size, bool)

@@ -9,6 +9,8 @@ from gridlang.verification.network import Network
 
 _IMPLAUSIBLE_DROP = 3.0
 """A sum of r p + x q along a feeder. Near 0.25 the voltage collapses."""
+_PERIODS_SEEN = 47
+"""Of a template. What these miss is left to the solve and its check."""
 
 
 def network_errors(network: Network) -> list[Diagnostic]:
@@ -17,6 +19,9 @@ def network_errors(network: Network) -> list[Diagnostic]:
         return []
     buses, problem = network.buses[0], network.compiled.problem
     x = problem.complete(problem.columns.start)
+    if template := network.compiled.template:
+        some = template.part(slice(1), slice(None, None, -(-template.shape[1] // _PERIODS_SEEN)))
+        network, x = Network(network.compiled.over(some)), problem.complete(some.start())
     slack = network.slack(x)
     if not slack.any():
         mend = f"add 'Substation grid at {buses.labels[0]}', or give a generator's bus 'reference = true'"

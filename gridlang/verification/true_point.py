@@ -3,7 +3,7 @@
 import numpy as np
 from attrs import evolve
 
-from gridlang.arrays import Array, Bools, Floats, Ints
+from gridlang.arrays import Array, Bools, Floats, Ints, beside
 from gridlang.ir import Problem, functions
 from gridlang.powerflow.flow import Flow, Grid, run_power_flow
 from gridlang.semantics import CompiledFamily
@@ -49,16 +49,17 @@ def by_family(families: list[CompiledFamily], values: Array) -> dict[str, Array]
 
 def true_point(network: Network, problem: Problem, x: Floats, grid: Grid, flow: Flow) -> Floats:
     """The complete point of `problem` that has the decisions of `x`, and the state of the power flow."""
-    true = x.copy()
+    true, template = x.copy(), network.compiled.template
+    is_data = template.is_data if template else np.zeros(len(x), bool)
     families = {family.name: family for family in network.compiled.families}
 
     def put(family: str, member: str, values: Array) -> None:
         value = families[family].members.get(member)
-        if value is not None and value.frame.size == values.size and not value.is_constant:
+        if value and not value.is_constant and (entries := network.as_entries(value, values)) is not None:
             affine = value.affine
-            lone = (affine.term_counts() == 1)[affine.rows]
-            rows = affine.rows[lone]
-            true[affine.columns[lone]] = (values.ravel() - affine.constant)[rows] / affine.weights[lone]
+            lone = (affine.term_counts() == 1)[affine.rows] & ~is_data[affine.columns]
+            rows, weights = affine.rows[lone], beside(affine.weights[lone], x)
+            true[affine.columns[lone]] = (entries[rows] - beside(affine.constant[rows], x)) / weights
 
     buses, squared = network.buses[0].name, np.abs(flow.voltage) ** 2
     squared = np.where(flow.energised, squared, np.abs(grid.voltage) ** 2)
@@ -86,11 +87,13 @@ def _complete(problem: Problem, true: Floats, x: Floats, held: Bools) -> None:
     scale = problem.columns.scale
     for atom in problem.atoms:
         u = atom.inputs(true, scale)
-        keep = held[atom.columns]
+        keep = beside(held[atom.columns], x)
         if atom.function == "step":
-            keep = np.abs(u[0]) <= TOLERANCE * atom.arguments.magnitude(scale)
+            keep = np.abs(u[0]) <= TOLERANCE * beside(atom.arguments.magnitude(scale), x)
         value = functions.value(atom.function, u, atom.parameter)
-        true[atom.columns] = np.where(keep, (x if atom.function == "step" else true)[atom.columns], value)
+        if keep.any():
+            value = np.where(keep, (x if atom.function == "step" else true)[atom.columns], value)
+        true[atom.columns] = value
 
 
 def _correct_estimates(network: Network, true: Floats, grid: Grid, flow: Flow, defined: Bools) -> Bools:
@@ -104,11 +107,11 @@ def _correct_estimates(network: Network, true: Floats, grid: Grid, flow: Flow, d
     for member, values in facts.items():
         for family, fact in zip(network.lines, by_family(network.lines, values).values(), strict=True):
             value = family.members.get(member)
-            if value is not None and value.frame.size == fact.size:
+            if value and (entries := network.as_entries(value, fact)) is not None:
                 atoms = value.affine.with_terms(defined[value.affine.columns]).with_constant(
-                    np.zeros(fact.size)
+                    np.zeros(len(entries))
                 )
-                gain = 1 + (fact.ravel() - value.affine.at(true)) / atoms.at(true)
+                gain = 1 + (entries - value.affine.at(true)) / atoms.at(true)
                 true[atoms.columns] *= np.where(np.isfinite(gain), gain, 1)[atoms.rows]
                 held[atoms.columns] = True
     return held

@@ -7,7 +7,7 @@ import pytest
 from sample_results import MARKUP, MATHS, MODELS, solved
 
 import gridlang
-from gridlang.results.encoding import decode_result
+from gridlang.results.encoding import decode
 from gridlang.results.records import Quantity
 
 
@@ -32,12 +32,12 @@ def test_what_is_no_finite_number_is_null():
     text = attrs.evolve(solved("no buses"), values={"odd": odd}).to_json()
     document = json.loads(text, parse_constant=pytest.fail)
     assert document["values"]["odd"]["data"] == [None, None, 1.5]
-    np.testing.assert_equal(decode_result(document).values["odd"].data, [np.nan, np.nan, 1.5])
+    np.testing.assert_equal(decode(document).values["odd"].data, [np.nan, np.nan, 1.5])
 
 
 def test_keys_of_a_later_release_are_passed_over():
     document = json.loads(solved("plain").to_json())
-    assert decode_result({**document, "later": 1}).objective == document["objective"]
+    assert decode({**document, "later": 1}).objective == document["objective"]
 
 
 def test_the_outcomes_are_what_the_risks_are_taken_of():

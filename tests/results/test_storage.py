@@ -7,7 +7,8 @@ import pytest
 from sample_results import FORMULA, MARKUP, MODELS, solved
 
 from gridlang import GridError, load_result
-from gridlang.results.storage import check_destination, csv_text
+from gridlang.results.storage import check_destination
+from gridlang.results.tidy import csv_text
 
 
 def rows(path):

@@ -8,7 +8,6 @@ from gridlang.ir import Program
 from gridlang.methods import policy
 from gridlang.methods.blocks.layout import Blocks
 from gridlang.methods.blocks.partition import partition
-from gridlang.methods.blocks.screening import screened
 from gridlang.methods.blocks.solvers import in_batches
 from gridlang.methods.runtime import Run, solve_whole
 from gridlang.passes import presolve
@@ -33,6 +32,4 @@ def solve_presolved(program: Program, run: Run) -> Solution:
     if blocks is None or blocks.count < 2 or (blocks.cones < 0).any():
         return solve_whole(program, run)
     run.log.methods["independent blocks"] = None
-    layout = Blocks(program, blocks)
-    with run.executor.in_solver():
-        return layout.solve(program, screened(in_batches(run))).joined(program)
+    return Blocks(program, blocks).solve(program, in_batches(run)).joined(program)

@@ -6,7 +6,7 @@ from gridlang.arrays import Bools, Ints
 from gridlang.ir import Affine, Problem
 
 
-def keeps_to(affine: Affine, own: Ints, scenario: Ints, fixed: Bools | None = None) -> Bools:
+def _keeps_to(affine: Affine, own: Ints, scenario: Ints, fixed: Bools | None = None) -> Bools:
     """For each entry, whether its columns are all of its `own` scenario, or `fixed`."""
     alike = scenario[affine.columns] == own[affine.rows]
     return affine.all_terms(alike if fixed is None else alike | fixed[affine.columns])
@@ -20,11 +20,11 @@ def ties_scenarios(problem: Problem) -> bool:
         return True
     for atom in problem.atoms:
         own = np.tile(scenario[atom.columns], atom.arity)
-        if not (keeps_to(atom.arguments, own, scenario, fixed) | (own < 0)).all():
+        if not (_keeps_to(atom.arguments, own, scenario, fixed) | (own < 0)).all():
             return True
     for rows in problem.constraints:
         own = provenance.operating_points(rows.tags)[0]
         parts = (part for part in (rows.body, rows.when) if part is not None)
-        if not all(keeps_to(part, np.where(own < 0, -2, own), scenario, fixed).all() for part in parts):
+        if not all(_keeps_to(part, np.where(own < 0, -2, own), scenario, fixed).all() for part in parts):
             return True
     return False

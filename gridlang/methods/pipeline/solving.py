@@ -114,7 +114,7 @@ def _convex_form(best: Incumbent) -> Lowered | None:
         quadratic = named_backend_has(options.backend, "quadratic", auto=True)
         return lower(best.problem, evolve(CONIC, quadratic=quadratic), "cap")
     except NotConvexError:
-        if options.backend != "auto" or options.convex_only:
+        if options.backend != "auto":
             raise
         best.run = best.run.with_options(backend=free_backend("NLP"))
         return None

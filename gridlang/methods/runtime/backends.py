@@ -92,8 +92,7 @@ def solve_whole(
         node_limit=nodes,
         interior=interior,
     )
-    with run.executor.in_solver():
-        solution = backend.solve(program, options)
+    solution = backend.solve(program, options)
     searched = nodes if nodes and solution.status in ("feasible", "stopped") else _NODES_A_SEARCH
     run.deadline.charge((program.width + SET_UP) * (searched if is_search else 1 + 3 * bool(program.terms)))
     run.deadline.interrupted.raised |= solution.message == "interrupted"

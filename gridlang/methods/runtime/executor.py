@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+import collections
 import concurrent.futures
-import contextlib
+import itertools
 import os
-import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeVar
 
 from gridlang.backend import BackendError
@@ -19,23 +19,11 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-@contextlib.contextmanager
-def released(lock: threading.Lock | threading.Semaphore) -> Iterator[None]:
-    lock.release()
-    try:
-        yield
-    finally:
-        lock.acquire()
-
-
 class Executor:
-    """Pools start on first use, and `close` leaves nothing of them behind.
+    """Pools start on first use, and `close` leaves nothing of them behind."""
 
-    `turn` is a lock that the caller holds while it is in Python. It is let go while a solver works.
-    """
-
-    def __init__(self, jobs: int = 1, cluster: Any = None, turn: threading.Lock | None = None) -> None:
-        self._jobs, self._turn = jobs, turn
+    def __init__(self, jobs: int = 1, cluster: Any = None) -> None:
+        self.jobs = jobs
         self._threads: concurrent.futures.Executor | None = None
         self._processes: Any = None
         self._owns_client = isinstance(cluster, str)
@@ -47,7 +35,7 @@ class Executor:
 
     @property
     def workers(self) -> int:
-        return max(1, sum(self._client.nthreads().values())) if self._client else self._jobs
+        return max(1, sum(self._client.nthreads().values())) if self._client else self.jobs
 
     def map(
         self,
@@ -61,20 +49,27 @@ class Executor:
 
         `threads` suits a function that spends its time in a solver, outside Python's global lock.
         """
-        with self.in_solver() if threads else contextlib.nullcontext():
-            if not self._client and min(self._jobs, len(tasks)) <= 1:
-                return [None if stopped() else function(*task) for task in tasks]
-            return self._in_pool(function, tasks, threads, stopped)
+        if not self._client and min(self.jobs, len(tasks)) <= 1:
+            return [None if stopped() else function(*task) for task in tasks]
+        return self._in_pool(function, tasks, threads, stopped)
 
-    @contextlib.contextmanager
-    def in_solver(self) -> Iterator[None]:
-        """May be nested. Only the outermost lets the turn go."""
-        turn, self._turn = self._turn, None
+    def stream(self, function: Callable[..., _T], tasks: Iterable[tuple[Any, ...]]) -> Iterator[_T]:
+        """The results in order, from threads or the cluster. Only a few tasks and results are in memory at once."""
+        if not self._client and self.jobs == 1:
+            yield from itertools.starmap(function, tasks)
+            return
+        pool = self._client.get_executor(pure=False) if self._client else self._pool(threads=True)
+        pending, most = collections.deque[concurrent.futures.Future[_T]](), 2 * self.workers
         try:
-            with released(turn) if turn else contextlib.nullcontext():
-                yield
+            for task in tasks:
+                pending.append(pool.submit(function, *task))
+                if len(pending) >= most:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
         finally:
-            self._turn = turn
+            for future in pending:
+                future.cancel()
 
     def _in_pool(
         self,
@@ -102,13 +97,13 @@ class Executor:
 
     def _pool(self, threads: bool) -> Any:
         if threads:
-            self._threads = self._threads or concurrent.futures.ThreadPoolExecutor(self._jobs)
+            self._threads = self._threads or concurrent.futures.ThreadPoolExecutor(self.jobs)
             return self._threads
         # Unlike multiprocessing, loky never runs the caller's script again, so it needs no main guard.
         import loky
 
         self._processes = self._processes or loky.ProcessPoolExecutor(
-            self._jobs, initializer=_ignore_interrupts, env=_ONE_THREAD
+            self.jobs, initializer=_ignore_interrupts, env=_ONE_THREAD
         )
         return self._processes
 

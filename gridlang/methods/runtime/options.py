@@ -20,7 +20,5 @@ class SolveOptions:
     checkpoint: Path | None = None
     wants_bound: bool = True
     """False for a search's candidate, whose own bound says nothing about the whole."""
-    convex_only: bool = False
-    """Whether `auto` must not fall back on a non-linear solver, which cannot run in two threads."""
     hurried: bool = False
     """Whether there is time only for the power flow at the decisions' start values, if that is a solution."""

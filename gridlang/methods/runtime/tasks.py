@@ -1,7 +1,9 @@
 """Giving each of many tasks a core and its share of the time."""
 
+import itertools
+import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from attrs import evolve
@@ -45,6 +47,22 @@ def map_tasks(
         run.log.backends |= log.backends
         run.log.methods |= log.methods
     return [answer and answer[0] for answer in answers]
+
+
+def stream_tasks(function: Callable[..., Any], tasks: Iterable[tuple[Any, ...]], run: Run) -> Iterator[Any]:
+    """`function(*task, run)` for each task in turn, for work mostly outside Python. It ends early when cut off."""
+    executor, tasks = run.executor, itertools.takewhile(lambda _: not run.stopped(), tasks)
+    if not executor.remote:
+        alone = evolve(run, executor=Executor(), progress=Reporter())
+        yield from executor.stream(
+            function, ((*task, evolve(alone, cache=WarmStartCache())) for task in tasks)
+        )
+        return
+    sent = Run(run.options, run.deadline.shifted(time.time() - time.monotonic()))
+    for found, log in executor.stream(_in_worker, ((function, task, sent, math.inf) for task in tasks)):
+        run.log.backends |= log.backends
+        run.log.methods |= log.methods
+        yield found
 
 
 def _in_worker(

@@ -1,27 +1,17 @@
 """Interval propagation over rows and quadrics, compiled, as it takes one short step after another along a feeder."""
 
 import math
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
 
 from gridlang.arrays import Bools, Floats, Ints
+from gridlang.jit import compiled
 
-_F = TypeVar("_F", bound=Callable[..., Any])
 _ROUNDING, _EMPTY, _NEWS, _VISITS = 1e-10, 1e-7, 2e-3, 60
 """A range that shrinks by the share `_NEWS` is passed on. `_VISITS` is the mean number of turns a constraint gets."""
 
 
-def _compiled(function: _F) -> _F:
-    try:
-        return cast(_F, numba.njit(function, cache=True, nogil=True, error_model="numpy"))
-    except RuntimeError:  # No folder can be written to.
-        return cast(_F, numba.njit(function, nogil=True, error_model="numpy"))
-
-
-@_compiled
+@compiled
 def _row(
     columns: Ints, weights: Floats, low: float, high: float, lower: Floats, upper: Floats, out: Floats
 ) -> None:
@@ -51,7 +41,7 @@ def _row(
             out[0, k], out[1, k] = out[1, k], out[0, k]
 
 
-@_compiled
+@compiled
 def _quadric(columns: Ints, is_tight: bool, lower: Floats, upper: Floats, out: Floats) -> None:
     """`sum(u^2) <= a * b`, or equal to it, with the entries `a, b, *u`."""
     a, b = columns[0], columns[1]
@@ -84,7 +74,7 @@ def _quadric(columns: Ints, is_tight: bool, lower: Floats, upper: Floats, out: F
         out[1, k] = -hole if hole > 0 and upper[u] < hole - _EMPTY else reach
 
 
-@_compiled
+@compiled
 def propagate(
     starts: Ints,
     columns: Ints,

@@ -1,0 +1,40 @@
+"""Which operating points of a template can be solved apart."""
+
+from typing import Literal, TypeAlias
+
+import numpy as np
+from attrs import evolve
+
+from gridlang.ir import SCENARIO, TIME, Affine, Template
+
+Unit: TypeAlias = Literal["operating point", "scenario", "whole"]
+_AXES: dict[Unit, list[int]] = {"operating point": [SCENARIO, TIME], "scenario": [SCENARIO]}
+
+
+def separated(template: Template) -> tuple[Unit, Template]:
+    """The smallest unit that nothing ties to another, and the template with the objective of one such unit.
+
+    The whole objective is the mean of that over the units, by their probabilities.
+    """
+    problem = template.problem
+    rows = [part for each in problem.constraints for part in (each.body, each.when) if part is not None]
+    lacking = ~template.axes(problem.columns.tags[template.variables]) & (np.array(template.shape) > 1)
+    for unit, axes in _AXES.items():
+        objective = _without_sums(template, axes)
+        needed = template.needed_by(objective, *rows)
+        is_tied = any(link.axis in axes and needed[link.columns].any() for link in template.links)
+        if not (is_tied or lacking[:, axes].any()) and max(template.shape[axis] for axis in axes) > 1:
+            return unit, evolve(template, problem=evolve(problem, objective=objective))
+    return "whole", template
+
+
+def _without_sums(template: Template, axes: list[int]) -> Affine:
+    objective = template.problem.objective
+    for link in reversed(template.links):
+        chosen = np.isin(objective.columns, link.columns)
+        if link.function == "sum" and link.axis in axes and chosen.any():
+            terms = link.arguments.take(np.searchsorted(link.columns, objective.columns[chosen]))
+            objective = objective.substitute(
+                chosen, terms * (template.shape[TIME] if link.axis == TIME else 1)
+            )
+    return objective.merged()

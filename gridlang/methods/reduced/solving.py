@@ -1,0 +1,237 @@
+"""A part of a template, from its start values to true points and bounds: with lazy rows, integers and loops."""
+
+from __future__ import annotations
+
+import heapq
+import math
+
+import numpy as np
+from attrs import define, evolve
+
+from gridlang.arrays import Bools, Floats, Ints, add_at, join, max_at
+from gridlang.backend import Solution
+from gridlang.ir import Affine, Program, Template
+from gridlang.ir.expansion import Expansion
+from gridlang.methods import policy
+from gridlang.methods.convex.rounding import Rounding
+from gridlang.methods.reduced.sqp import (
+    Found,
+    allowance,
+    descend,
+    evaluate,
+    first_iterate,
+    slices,
+    tolerance,
+    unit_of,
+)
+from gridlang.methods.reduced.structure import Reduction
+from gridlang.methods.reduced.tangents import FEW_CONTROLS, Iterate, Network
+from gridlang.methods.runtime import Run
+from gridlang.passes import CONIC, Lowered, lower
+
+_MOST_RESTRICTIONS, _MOST_NODES, _WHOLE = 6, 8, 1e-5
+_NUMBERS_AT_ONCE = 4_000_000
+
+
+@define(eq=False)
+class Settled:
+    """`costs` and `bounds` are by unit. `duals` are by operating point, for the master's rows with these `tags`."""
+
+    at: Iterate
+    costs: Floats
+    bounds: Floats
+    tags: Ints
+    duals: Floats
+
+
+def solve_part(reduction: Reduction, part: Template, units: int, start: Iterate | None, run: Run) -> Settled:
+    """`part` has a scenario for each unit, or is one. Raises `NotConvexError` if the master is not convex."""
+    run.log.methods["reduced space"] = None
+    rows = [each.tags for each in reduction.master(part).problem.constraints]
+    tags, at = np.unique(join(rows, np.int64)), start or first_iterate(reduction, part)
+    settled = Settled(
+        at, np.full(units, np.inf), np.full(units, -np.inf), tags, np.zeros((len(tags), part.count))
+    )
+    open_ = np.ones(units, bool)
+    if part.flat and start is None and (len(reduction.controls) > FEW_CONTROLS or run.options.hurried):
+        open_ = ~_try_start_values(reduction, part, settled, run)
+    if not open_.any() or (run.options.hurried and np.isfinite(settled.costs).all()):
+        return settled
+    points = np.flatnonzero(open_.repeat(part.count // units))
+    some = part if open_.all() else part.part(np.flatnonzero(open_))
+    solver = _Solver(reduction, some, units > 1, run)
+    if (found := solver.solve(at.take(points))) is not None:
+        # A unit whose start is true keeps it, unless a better point has been found.
+        better = found.costs <= settled.costs[open_]
+        own = better.repeat(part.count // units)
+        if len(at.states) != len(found.at.states) and not (own.all() and open_.all()):
+            found.at.states = at.states = at.states[:0]
+        at.put(points[own], found.at.take(own))
+        settled.costs[np.flatnonzero(open_)[better]] = found.costs[better]
+        settled.bounds[open_] = np.maximum(settled.bounds[open_], found.bounds)
+        tag, point = solver.expansion.in_template(found.duals[0])
+        known = np.isin(tag, tags) & own[point]
+        np.add.at(
+            settled.duals, (np.searchsorted(tags, tag[known]), points[point[known]]), found.duals[1][known]
+        )
+    return settled
+
+
+def relaxed_bounds(relaxation: Reduction, part: Template, units: int, run: Run) -> Floats:
+    """Of a meshed network without its angles, whose loop flows are then controls."""
+    found = _Solver(relaxation, part, units > 1, run.quiet()).relax(first_iterate(relaxation, part))
+    return np.full(units, -np.inf) if found is None else found.bounds
+
+
+def infeasible_units(reduction: Reduction, part: Template, units: int, start: Iterate, run: Run) -> Bools:
+    """A bound over zero on an objective of zero is a proof."""
+    master = reduction.master(part)
+    master = evolve(master, problem=evolve(master.problem, objective=Affine.of_constant(0)))
+    start = evolve(start, output_prices=0 * start.output_prices, limit_prices=0 * start.limit_prices)
+    found = _Solver(evolve(reduction, master=master), part, units > 1, run.quiet()).relax(start)
+    return np.zeros(units, bool) if found is None else found.bounds > 1e-3
+
+
+def equation_duals(reduction: Reduction, network: Network, at: Iterate, tags: Ints) -> Floats:
+    """For those of the sorted `tags` that belong to the network, the objective's slope in each row's limit."""
+    duals, multipliers = np.zeros((len(tags), at.decisions.shape[1])), network.tangent(keeps_states=False)[1]
+    own = np.isin(reduction.equation_tags, tags)
+    duals[np.searchsorted(tags, reduction.equation_tags[own])] = -multipliers[
+        reduction.jacobian.atom_count :
+    ][own]
+    limits = np.append(-1, reduction.limits.tags)[at.limits]
+    slot, point = np.nonzero(np.isin(limits, tags))
+    duals[np.searchsorted(tags, limits[slot, point]), point] = -at.limit_prices[slot, point]
+    return duals
+
+
+@np.errstate(all="ignore")
+def _try_start_values(reduction: Reduction, part: Template, settled: Settled, run: Run) -> Bools:
+    """Which operating points are optimal as they start, as most are when nothing has to be curtailed."""
+    master, at, decisions = reduction.master(part), settled.at, reduction.decisions
+    bare = evolve(master, problem=evolve(master.problem, constraints=()))
+    expansion = Expansion(bare, np.append(decisions, np.arange(part.width, master.width)), by_scenario=True)
+    problem, columns = expansion.problem, expansion.columns
+    x = np.zeros(len(problem.columns))
+    slopes = add_at(problem.objective.columns, problem.objective.weights, len(x))
+    at.output_prices = slopes[columns[len(decisions) :]]
+    if (evaluated := evaluate(reduction, part, at, np.arange(part.count), run.finishing())) is None:
+        return np.zeros(part.count, bool)
+    tangent, holds = evaluated[0], []
+    x[columns], at.states = np.vstack([at.decisions, tangent.outputs]), np.nan_to_num(tangent.states)
+    for some, own in slices(master, _NUMBERS_AT_ONCE // master.width):
+        values = some.data()
+        values[expansion.variables] = x[columns[:, own]]
+        values, integer = some.problem.complete(values), some.problem.columns.integer | some.is_data
+        least = some.problem.least_sizes(values) * ~some.is_data
+        misses = [rows.miss(values, integer, least).max(axis=0) for rows in some.problem.constraints]
+        misses.append(np.abs(values[decisions] % 1)[integer[decisions]].max(axis=0, initial=0))
+        holds.append(np.max([tangent.violation[own], *misses], axis=0) <= tolerance(run.gap))
+    settled.costs = np.where(np.concatenate(holds), expansion.costs.at(problem.complete(x)), np.inf)
+    if problem.atoms:
+        return np.zeros(part.count, bool)
+    slopes, own = slopes[columns[: len(decisions)]], columns[: len(decisions)]
+    slopes[np.searchsorted(decisions, reduction.controls)] += tangent.slopes
+    reach = np.where(
+        slopes > 0, at.decisions - problem.columns.lower[own], problem.columns.upper[own] - at.decisions
+    )
+    falls = np.where(slopes == 0, 0, np.abs(slopes) * reach).sum(axis=0)
+    settled.bounds = np.where(tangent.is_bound, expansion.costs.at(x) - falls, -np.inf)
+    return np.asarray(settled.costs - settled.bounds <= 1e-4 * allowance(settled.costs, run.gap) + 1e-12)
+
+
+class _Solver:
+    def __init__(self, reduction: Reduction, part: Template, by_scenario: bool, run: Run) -> None:
+        self._reduction, self._part, self._run = reduction, part, run
+        master = reduction.master(part)
+        variables = np.append(reduction.decisions, np.arange(part.width, master.width))
+        self.expansion = Expansion(master, variables, by_scenario=by_scenario)
+        self._lowered = lower(self.expansion.problem, CONIC)
+
+    def relax(self, start: Iterate) -> Found | None:
+        return self._descend(self._lowered, start)
+
+    def solve(self, start: Iterate) -> Found | None:
+        relaxed, program = self.relax(start), self._lowered.program
+        if relaxed is None or not program.has_integers:
+            return relaxed and evolve(self._with_lazy_rows(relaxed), bounds=relaxed.bounds)
+        self._run.log.methods["relax, round and fix"] = None
+        best = evolve(self._rounded(relaxed, program), bounds=relaxed.bounds)
+        is_few = len(best.costs) == 1 and program.integer.sum() <= policy.FEW_INTEGERS
+        return self._branch(best, relaxed) if is_few and math.isfinite(relaxed.bounds[0]) else best
+
+    def _descend(self, lowered: Lowered, start: Iterate, *, relaxes: bool = True) -> Found | None:
+        run = self._run if relaxes else self._run.quiet()
+        return descend(self._reduction, self._part, self.expansion, lowered, start, run)
+
+    def _with_lazy_rows(self, found: Found, held: Floats | None = None) -> Found:
+        """Those that it breaks are imposed whatever their conditions say, which needs no search."""
+        problem = self.expansion.problem
+        if held is not None:
+            whole = np.flatnonzero(problem.columns.integer & problem.variables)
+            problem = problem.with_fixed(whole, np.round(held[whole]))
+        for _ in range(_MOST_RESTRICTIONS):
+            if not (broken := problem.broken_lazy_rows(found.point)):
+                return found
+            self._run.log.methods["lazy constraints"] = None
+            problem = problem.with_constraints(*(evolve(rows, when=None) for rows in broken))
+            found = self._descend(lower(problem, CONIC), found.at, relaxes=False) or evolve(
+                found, costs=found.costs + np.inf
+            )
+        units, tags = (
+            len(found.costs),
+            join([rows.tags for rows in problem.broken_lazy_rows(found.point)], np.int64),
+        )
+        failed = max_at(unit_of(problem, tags, units), np.ones(len(tags)), units) > 0
+        return evolve(found, costs=np.where(failed, np.inf, found.costs))
+
+    def _rounded(self, relaxed: Found, within: Program) -> Found:
+        lowered, tried = self._lowered, [evolve(relaxed, costs=relaxed.costs + np.inf)]
+
+        def solve(fixed: Program) -> Solution:
+            if found := self._descend(evolve(lowered, program=fixed), relaxed.at, relaxes=False):
+                tried.append(self._with_lazy_rows(found, found.point))
+            # Where there are many units, those that fail are left to another method.
+            is_done = len(relaxed.costs) > 1 or math.isfinite(tried[-1].costs[0])
+            return Solution("feasible", fixed.start) if is_done else Solution("stopped")
+
+        # To the rounding, whatever the network sees is physics and not logic.
+        is_seen = np.isin(
+            lowered.columns, self.expansion.columns[np.isin(self.expansion.variables, self._seen)]
+        )
+        rounding = Rounding(evolve(lowered.program, quadratic=lowered.program.quadratic + is_seen), self._run)
+        rounding.complete(lowered.start(relaxed.point), solve, within)
+        return tried[-1]
+
+    @property
+    def _seen(self) -> Ints:
+        return np.append(self._reduction.controls, self.expansion.variables[len(self._reduction.decisions) :])
+
+    def _branch(self, best: Found, root: Found) -> Found:
+        """Branch and bound on a few integers, such as sizes in steps. With no time limit, it takes a few nodes."""
+        lowered, run = self._lowered, self._run
+        nodes, closed, count = [(float(root.bounds[0]), 0, lowered.program, root)], math.inf, 0
+        while nodes and not run.stopped() and (count < _MOST_NODES or run.deadline.limit < math.inf):
+            if best.costs[0] - nodes[0][0] <= allowance(best.costs, run.gap)[0]:
+                break
+            bound, _, program, found = heapq.heappop(nodes)
+            x = np.nan_to_num(lowered.start(found.point))
+            fractions = np.abs(x - np.round(x)) * program.integer
+            if fractions.max() <= _WHOLE:
+                best, closed = (
+                    min(best, self._rounded(found, program), key=lambda each: each.costs[0]),
+                    min(closed, bound),
+                )
+                continue
+            run.log.methods["branch and bound"] = None
+            is_column = np.arange(program.width) == fractions.argmax()
+            for child in (
+                evolve(program, lower=np.where(is_column, np.ceil(x), program.lower)),
+                evolve(program, upper=np.where(is_column, np.floor(x), program.upper)),
+            ):
+                new, count = self._descend(evolve(lowered, program=child), found.at, relaxes=False), count + 1
+                if new is None:
+                    closed = min(closed, bound)
+                else:
+                    heapq.heappush(nodes, (max(bound, float(new.bounds[0])), count, child, new))
+        return evolve(best, bounds=np.array([min(closed, nodes[0][0] if nodes else math.inf)]))

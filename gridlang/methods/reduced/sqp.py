@@ -1,0 +1,205 @@
+"""Sequential quadratic programming in the decisions alone. Each iterate is a solved power flow."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from attrs import evolve, frozen
+
+from gridlang.arrays import Floats, Ints, max_at
+from gridlang.ir import Problem, Template
+from gridlang.ir.expansion import Expansion
+from gridlang.methods.reduced.master import Master
+from gridlang.methods.reduced.structure import Reduction
+from gridlang.methods.reduced.tangents import Iterate, Model, Network, Tangent
+from gridlang.methods.runtime import Run, stream_tasks
+from gridlang.passes import Lowered
+
+_MOST_STEPS, _SHARE_OF_GAP, _STILL = 25, 0.5, 1e-7
+_NUMBERS_AT_ONCE, _FEWEST_AT_ONCE, _MOST_STATES_KEPT = 6_000_000, 16, 20_000_000
+
+
+@frozen(eq=False)
+class Found:
+    """`costs` and `bounds` are by unit. A unit that has no true point has an infinite cost, and its last iterate.
+
+    `point` is that of the master's problem, and `duals` are those of its rows, by tag.
+    """
+
+    at: Iterate
+    costs: Floats
+    bounds: Floats
+    point: Floats
+    duals: tuple[Ints, Floats]
+
+
+def allowance(costs: Floats, gap: float) -> Floats:
+    """How far each unit may be from its bound. One that costs next to nothing counts as an average one."""
+    sizes = np.abs(np.where(np.isfinite(costs), costs, 0))
+    return np.asarray(gap * (0.95 if len(costs) == 1 else _SHARE_OF_GAP) * (sizes + sizes.mean()) / 2 + 1e-9)
+
+
+def tolerance(gap: float) -> float:
+    """By what share of its terms a limit may be passed. That is well inside the AC check's."""
+    return float(np.clip(gap / 50, 1e-7, 2e-5))
+
+
+def first_iterate(reduction: Reduction, part: Template) -> Iterate:
+    decisions = [
+        each.start()[reduction.decisions] for each, _ in slices(part, _NUMBERS_AT_ONCE // part.width)
+    ]
+    nothing = np.zeros((0, part.count))
+    return Iterate(
+        np.hstack(decisions),
+        nothing,
+        np.zeros((len(reduction.outputs), part.count)),
+        nothing.astype(np.int64),
+        nothing,
+    )
+
+
+def slices(part: Template, most: int, points: Ints | None = None) -> Iterator[tuple[Template, Ints]]:
+    """Flat templates of about equal size, with the operating points of each."""
+    points = np.arange(part.count) if points is None else points
+    for own in np.array_split(points, -(-len(points) // max(most, _FEWEST_AT_ONCE))):
+        yield part.flattened(own), own
+
+
+def evaluate(
+    reduction: Reduction, part: Template, at: Iterate, points: Ints, run: Run, master: Master | None = None
+) -> tuple[Tangent, Model | None] | None:
+    """At some operating points, and with a `master` also the model for its next step. None if it is cut off."""
+    jacobian, room = reduction.jacobian, master.room() if master else np.zeros((2, 0, part.count))
+    each = jacobian.elimination.size + part.width + 4 * len(jacobian.unknowns) * room.shape[1]
+    keeps_states = len(reduction.states) * part.count <= _MOST_STATES_KEPT
+    tasks = (
+        (reduction, some, at.take(own), keeps_states, master and master.chosen, room[..., own])
+        for some, own in slices(part, _NUMBERS_AT_ONCE // each, points)
+    )
+    found = list(stream_tasks(_evaluate, tasks, run))
+    if sum(len(tangent.level) for tangent, _ in found) < len(points):
+        return None
+    tangents, models = zip(*found, strict=True)
+    return Tangent.joined(tangents), Model.joined(models) if master else None
+
+
+@np.errstate(all="ignore")
+def _evaluate(
+    reduction: Reduction,
+    part: Template,
+    at: Iterate,
+    keeps_states: bool,
+    chosen: Ints | None,
+    room: Floats,
+    _: Run,
+) -> tuple[Tangent, Model | None]:
+    network = Network(reduction, part, at)
+    tangent, multipliers = network.tangent(keeps_states=keeps_states)
+    return tangent, None if chosen is None else network.model(multipliers, chosen, room)
+
+
+@np.errstate(all="ignore")
+def descend(
+    reduction: Reduction, part: Template, expansion: Expansion, lowered: Lowered, start: Iterate, run: Run
+) -> Found | None:
+    """With the integers of `lowered` relaxed. None if the devices' own rows have no solution, or time has run out."""
+    master = Master(reduction, expansion, lowered, start.decisions)
+    if master.infeasible:
+        return None
+    units, at = master.units, start.take(np.arange(part.count))
+    at.output_prices = master.first_prices(at.output_prices)
+    open_, radius, strides = np.ones(units, bool), np.full(units, np.inf), np.full(units, np.inf)
+    best, bounds, best_x, last_x = (
+        np.full(units, np.inf),
+        np.full(units, -np.inf),
+        master.x.copy(),
+        master.x.copy(),
+    )
+    last_costs, last_violations = np.full(units, np.inf), np.full(units, np.inf)
+    tangent, model, allowed = None, None, tolerance(run.gap)
+    for step in range(_MOST_STEPS + 1):
+        at.decisions, points = master.decisions(), np.flatnonzero(open_[master.unit_of_point])
+        if (new := evaluate(reduction, part, at, points, run.finishing(), master)) is None:
+            break
+        if tangent is None or model is None:
+            tangent, model = new
+            assert model is not None
+        else:
+            assert new[1] is not None
+            tangent.put(points, new[0])
+            model.put(points, new[1])
+        point = master.point(tangent.outputs)
+        costs, diverged = (
+            expansion.costs.at(point),
+            max_at(master.unit_of_point, ~tangent.converged, units) > 0,
+        )
+        violations = np.maximum(
+            max_at(master.unit_of_point, tangent.violation, units), _misses(lowered.problem, point, units)
+        )
+        holds = open_ & (violations <= allowed)
+        room = allowance(costs, run.gap)
+        improved = holds & (costs <= best + 0.01 * room)
+        best[improved], own = costs[improved], improved[master.unit_of_column]
+        best_x[own], bounds = (
+            master.x[own],
+            np.where(open_, np.maximum(bounds, master.bounds(tangent, at)), bounds),
+        )
+        run.report(*((bounds[0], best[0]) if units == 1 else ()))
+
+        may_close = (max_at(master.unit_of_point, ~tangent.is_tight, units) == 0) & ~np.isinf(bounds)
+        is_level = np.abs(costs - last_costs) <= np.where(may_close, 1e-5, 0.05) * room
+        is_stuck = ~holds & (np.abs(violations - last_violations) <= 1e-3 * violations) & ~diverged
+        is_done = (
+            (best - bounds <= room)
+            | (holds & is_level & (last_violations <= 100 * allowed))
+            | (strides < _STILL)
+        )
+        open_ &= ~((is_done | is_stuck) & (step > 0) | (diverged & (step == 0)))
+        if not open_.any() or step == _MOST_STEPS or run.stopped():
+            break
+        if len(tangent.states):
+            at.states = np.where(tangent.converged, tangent.states, at.states if len(at.states) else 1)
+        # A step that gains neither cost nor feasibility was too long for the model.
+        failed = (violations > np.maximum(0.7 * last_violations, allowed)) | (
+            holds & (costs > last_costs) & (last_violations <= allowed)
+        )
+        radius = np.where(diverged | (failed & (step > 1)), strides / 2, 2 * radius)
+        retreating, before = (open_ & diverged)[master.unit_of_column], master.x.copy()
+        if (open_ & ~diverged).any() and not master.step(model, tangent, at, open_ & ~diverged, radius, run):
+            break
+        master.x[retreating] = (before + last_x)[retreating] / 2
+        last_x = np.where(retreating, last_x, before)
+        strides = master.strides(last_x)
+        last_costs, last_violations = (
+            np.where(diverged, last_costs, costs),
+            np.where(diverged, last_violations, violations),
+        )
+    if tangent is None:
+        return None
+    own = np.isfinite(best)[master.unit_of_column]
+    if (moved := own & (master.x != best_x)).any():
+        master.x[moved] = best_x[moved]
+        at.decisions = master.decisions()
+        points = np.flatnonzero(np.isin(master.unit_of_point, master.unit_of_column[moved]))
+        if (new := evaluate(reduction, part, at, points, run.finishing())) is None:
+            return None
+        tangent.put(points, new[0])
+    at = evolve(at, decisions=master.decisions(), states=np.nan_to_num(tangent.states))
+    return Found(at, best, bounds, master.point(tangent.outputs), master.duals(tangent, at))
+
+
+def _misses(problem: Problem, x: Floats, units: int) -> Floats:
+    """The worst miss of the master's own rows in each unit, with the true outputs."""
+    worst, least = np.zeros(units), problem.least_sizes(x)
+    for rows in problem.constraints:
+        if (
+            not rows.lazy
+            and (miss := rows.miss(x, problem.columns.integer, least * (1 + 9 * rows.relaxed))).max() > _STILL
+        ):
+            worst = np.maximum(worst, max_at(unit_of(problem, rows.tags, units), miss, units))
+    return worst
+
+
+def unit_of(problem: Problem, tags: Ints, units: int) -> Ints:
+    return np.maximum(problem.provenance.operating_points(tags)[0], 0) * (units > 1)

@@ -1,0 +1,83 @@
+"""Some units of a template as an ordinary problem, for the general methods."""
+
+import numpy as np
+
+from gridlang.arrays import Floats, Ints
+from gridlang.ir import Problem
+from gridlang.ir.expansion import Expansion
+from gridlang.ir.windows import Sheet
+from gridlang.memory import require_memory
+from gridlang.methods.pipeline.solving import solve_problem
+from gridlang.methods.runtime import Outcome, PlainVerdict, Run, Verdict
+from gridlang.studies.large.checking import check, stored_columns
+from gridlang.studies.large.parts import Part, Piece
+from gridlang.verification.check import Replay
+
+_BYTES_A_COLUMN = 500
+"""The least that the general methods take."""
+
+
+def write_out(part: Part, piece: Piece, units: Ints, run: Run) -> str:
+    """Solve these units together, and keep in `piece` what is better. Returns why there is no point, if so."""
+    some, places = part.take(units), part.places(units)
+    template, total = some.template, float(some.weights.sum()) + 1e-300
+    require_memory(
+        template.width * template.count * _BYTES_A_COLUMN, "written out for the general methods, the model"
+    )
+    # A unit that has no probability still needs a solution.
+    weights = np.maximum(some.weights / total, 1e-6 / some.units)
+    weights /= weights.sum()
+    expansion = Expansion(
+        template, np.flatnonzero(template.variables), by_scenario=some.units > 1, weights=weights
+    )
+    problem, known = expansion.problem, float(weights @ piece.costs[units])
+    start = (
+        _point(expansion, problem, problem.start_point(), piece.variables.take(places))
+        if known < np.inf
+        else None
+    )
+    found = solve_problem(
+        problem, run.quiet(), lambda x, solved: _verdict(some, expansion, x, solved, run), start
+    )
+    piece.written_out[units] = True
+    piece.inexact += found.inexact[0]
+    piece.notes += found.notes
+    if found.point is not None and (known == np.inf or (found.valid and found.cost < known)):
+        piece.variables.put(places, found.point[expansion.columns])
+        piece.duals.put(places, _duals(some, expansion, found) * total)
+        piece.costs[units] = expansion.costs.at(found.point) if found.valid else np.inf
+        piece.has_duals[units] = len(found.duals[0]) > 0
+    if found.bound is not None and found.bound > weights @ piece.bounds[units]:
+        costs = np.where(np.isfinite(piece.costs[units]), piece.costs[units], 0)
+        piece.bounds[units] = costs - (weights @ costs - found.bound)
+    return found.failure if found.point is None and known == np.inf else ""
+
+
+def _point(expansion: Expansion, problem: Problem, x: Floats, variables: Floats) -> Floats:
+    (x := x.copy())[expansion.columns] = variables
+    return problem.complete(x)
+
+
+def _verdict(part: Part, expansion: Expansion, x: Floats, solved: Problem, run: Run) -> Verdict:
+    template, places = part.template, np.arange(part.template.count)
+    variables = Sheet(len(expansion.variables), part.windows)
+    variables.put(places, x[expansion.columns])
+    if (
+        checked := check(
+            part.compiled, variables, part.points, run.with_progress(listener=None), is_final=False
+        )
+    ) is None:
+        return PlainVerdict(np.ones(template.shape, bool), x)
+    own = template.variables[stored_columns(template, part.compiled.approximate)]
+    true = _point(expansion, solved, x, checked.true_point.take(places)[own])
+    is_taken = checked.summary.passed and not part.compiled.approximate
+    return Replay(checked.summary, checked.failed.reshape(template.shape), true if is_taken else x, true)
+
+
+def _duals(part: Part, expansion: Expansion, found: Outcome) -> Floats:
+    duals, (tags, slopes) = np.zeros((len(part.dual_tags), part.template.count)), found.duals
+    stated = tags < expansion.problem.provenance.starts[-1]
+    tag, point = expansion.in_template(tags[stated])
+    named = np.isin(tag, part.dual_tags)
+    np.add.at(duals, (np.searchsorted(part.dual_tags, tag[named]), point[named]), slopes[stated][named])
+    return duals

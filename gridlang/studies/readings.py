@@ -1,0 +1,44 @@
+"""What a result tells of a solution: its values, its duals and the state of the network."""
+
+from collections.abc import Mapping
+
+from gridlang.methods.multiobjective.goals import Goal
+from gridlang.methods.runtime import Outcome
+from gridlang.results import NetworkState, Quantity, Residual
+from gridlang.semantics import Compiled, Value
+from gridlang.studies import quantities
+from gridlang.studies.network_state import by_point, electrical, network_state
+from gridlang.verification.check import Replay
+from gridlang.verification.network import Network
+
+
+class Readings:
+    """Of a model that is written out. `WindowReadings` are those of a template."""
+
+    def __init__(self, compiled: Compiled, outcome: Outcome) -> None:
+        assert outcome.point is not None and isinstance(outcome.verdict, Replay)
+        self._compiled, self._outcome, self._x, self._replay = (
+            compiled,
+            outcome,
+            outcome.point,
+            outcome.verdict,
+        )
+
+    def quantities(self, values: Mapping[str, Value], *, true: bool = False) -> dict[str, Quantity]:
+        """With `true`, they have the power flow's voltages and flows even where the solution has others."""
+        return quantities.quantities(values, self._replay.true_point if true else self._x)
+
+    def residuals(self) -> Mapping[str, Residual]:
+        return quantities.residuals(self._compiled, self._x)
+
+    def duals(self, goal: Goal) -> dict[str, Quantity]:
+        return quantities.duals(self._compiled, self._outcome, goal)
+
+    def network(self) -> NetworkState | None:
+        network, grid, flow = Network(self._compiled), self._replay.grid, self._replay.flow
+        if not (grid and flow):
+            return None
+        found = electrical(network, self._x, grid, flow)
+        return network_state(
+            network, found, {name: by_point(network, *each) for name, each in found.members.items()}
+        )
