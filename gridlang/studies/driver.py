@@ -6,6 +6,7 @@ import itertools
 import time
 from collections.abc import Iterator, Mapping
 
+import numpy as np
 from attrs import evolve, frozen
 
 from gridlang.backend import BackendError
