@@ -50,7 +50,7 @@ class Atom:
         return len(self.arguments) // len(self.columns)
 
     def by_argument(self, flat: Array) -> Array:
-        return flat.reshape(-1, len(self.columns), *flat.shape[1:])
+        return flat.reshape(len(flat) // len(self.columns), len(self.columns), *flat.shape[1:])
 
     def argument(self, position: int) -> Affine:
         return self.arguments.take(np.arange(len(self.arguments)) // len(self.columns) == position)

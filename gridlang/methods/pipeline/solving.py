@@ -93,6 +93,9 @@ def _prove(best: Incumbent, problem: Problem) -> None:
         prove(trial)
         best.give_up(trial.outcome)
 
+    if best.outcome.valid and best.outcome.bound is not None:
+        # A solver's bound is off by its tolerance, which leaves open a sum of costs that are all zero.
+        best.prove(float(problem.objective.interval(problem.columns.lower, problem.columns.upper)[0][0]))
     if _is_settled(best) or not (best.outcome.inexact[0] and deadline.portion and is_chosen(math.inf)):
         return
     best.run = evolve(best.run, deadline=deadline)

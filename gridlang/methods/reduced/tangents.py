@@ -143,7 +143,7 @@ class Network:
 
         slopes = slopes_of(reduction.limits.body)
         limits = self._with_new_limits(slopes, room)
-        is_curved = len(chosen) <= _MOST_ALWAYS_CURVED or self._at.output_prices.any()
+        is_curved = len(chosen) and (len(chosen) <= _MOST_ALWAYS_CURVED or self._at.output_prices.any())
         return Model(
             slopes_of(reduction.outputs),
             self._bends(-multipliers, slopes_of) if is_curved and multipliers.any() else moves[:0],
