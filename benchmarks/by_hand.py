@@ -1,6 +1,6 @@
 """The peers: our example models as an expert would write them, vectorised, in per unit on 1 MVA.
 
-    python benchmarks/by_hand.py NAME [SECONDS]
+    python benchmarks/by_hand.py NAME [SECONDS | SAMPLES]
 
 prints the objective as JSON. Nothing here imports gridlang: the feeder comes from MATPOWER's case33bw.
 """
@@ -16,6 +16,7 @@ from pathlib import Path
 import numpy as np
 
 MODELS = Path(__file__).parents[1] / "models"
+YEAR = Path(__file__).parent / "year_battery" / "year.csv"
 PV_BUSES, BANK_BUSES, FLEXIBLE_BUSES = [9, 13, 30], [17, 32], [9, 11, 13, 30]
 
 
@@ -44,28 +45,57 @@ def at(buses):
 
 
 def branch_flow(p_load, q_load, sun, extra_q=0):
-    """Constraints, squared voltages and total losses. Arrays are by bus and operating point."""
+    """With the three PV plants of the daily examples. Returns constraints, squared voltages and total losses."""
+    import cvxpy as cp
+    from scipy import sparse
+
+    pv_p, plants = 1.5 * np.minimum(sun, 1), sparse.csr_array(at(PV_BUSES))
+    room = np.minimum(np.sqrt(1.5**2 - pv_p**2), np.tan(np.arccos(0.95)) * pv_p)
+    pv_q = cp.Variable(room.shape, bounds=[-room, room])
+    constraints, v, losses = network(plants @ pv_p - p_load, plants @ pv_q + extra_q - q_load, 0.9)
+    return constraints, v, cp.sum(losses)
+
+
+def network(active, reactive, vmin):
+    """Constraints, squared voltages and the lines' losses. Arrays are by bus or line, and operating point."""
     import cvxpy as cp
     from scipy import sparse
 
     start, end, r, x = (each[:32] for each in feeder()[:4])
-    count, r, x = p_load.shape[1], r[:, None], x[:, None]
+    count, r, x = active.shape[1], r[:, None], x[:, None]
     p, q, current = (cp.Variable((32, count)) for _ in range(3))
-    pv_p = 1.5 * np.minimum(sun, 1)
-    room = np.minimum(np.sqrt(1.5**2 - pv_p**2), np.tan(np.arccos(0.95)) * pv_p)
-    v, pv_q = cp.Variable((33, count), bounds=[0.81, 1.21]), cp.Variable((3, count), bounds=[-room, room])
-    leaving, entering, plants = (sparse.csr_array(at(buses)) for buses in (start, end, PV_BUSES))
+    v = cp.Variable((33, count), bounds=[vmin**2, 1.21])
+    leaving, entering = (sparse.csr_array(at(buses)) for buses in (start, end))
     sent = leaving.T @ v
     tails = cp.vstack([cp.vec(each, order="F") for each in (2 * p, 2 * q, current - sent)])
     constraints = [
         v[0] == 1,
-        (entering @ (p - cp.multiply(r, current)) - leaving @ p + plants @ pv_p - p_load)[1:] == 0,
-        (entering @ (q - cp.multiply(x, current)) - leaving @ q + plants @ pv_q + extra_q - q_load)[1:] == 0,
+        (entering @ (p - cp.multiply(r, current)) - leaving @ p + active)[1:] == 0,
+        (entering @ (q - cp.multiply(x, current)) - leaving @ q + reactive)[1:] == 0,
         entering.T @ v
         == sent - 2 * (cp.multiply(r, p) + cp.multiply(x, q)) + cp.multiply(r**2 + x**2, current),
         cp.SOC(cp.vec(current + sent, order="F"), tails, axis=0),
     ]
-    return constraints, v, cp.sum(cp.multiply(r, current))
+    return constraints, v, cp.multiply(r, current)
+
+
+def year_battery():
+    import cvxpy as cp
+    from scipy import sparse
+
+    *_, p, q = feeder()
+    demand, sun, price = np.loadtxt(YEAR, delimiter=",", skiprows=1).T
+    power, capacity = cp.Variable((2, 1), bounds=[0, 1]), cp.Variable((2, 1), bounds=[0, 5])
+    charge, discharge, energy = (cp.Variable((2, len(sun)), nonneg=True) for _ in range(3))
+    known = at([13, 29]) @ np.tile(sun, (2, 1)) - np.outer(p, demand)
+    active = known + sparse.csr_array(at([17, 32])) @ (discharge - charge)
+    constraints, _, losses = network(active, -np.outer(q, demand), 0.925)
+    before = cp.hstack([energy[:, -1:], energy[:, :-1]])
+    constraints += [charge <= power, discharge <= power, energy <= capacity]
+    constraints += [energy == before + 0.95 * charge - discharge / 0.95]
+    bought = cp.sum(losses, axis=0) - known.sum(axis=0) - cp.sum(discharge - charge, axis=0)
+    cost = 25 * cp.sum(power) + 22 * cp.sum(capacity) + price @ bought
+    return {"objective": 1e3 * cp.Problem(cp.Minimize(cost), constraints).solve(solver="CLARABEL")}
 
 
 def banks():
@@ -218,7 +248,8 @@ if __name__ == "__main__":
     peers = {
         "losses": lambda: day("losses", limit),
         "voltage": lambda: day("voltage", limit),
-        "scenarios": lambda: {"objective": scenarios().solve(solver="CLARABEL"), "finished": True},
+        "scenarios": lambda: {"objective": scenarios(int(limit)).solve(solver="CLARABEL")},
+        "year_battery": year_battery,
         "reconfigure": lambda: reconfigure(limit),
         "day_ahead_reactive": lambda: pareto_point(limit),
         "canonicalise": canonicalise,
