@@ -103,7 +103,7 @@ def run_power_flow(grid: Grid, among: int = 0) -> Flow:
             topology = find_topology(grid.from_bus, grid.to_bus, closed, *held)
             size = max(32, _CHUNK_ELEMENTS // (len(topology.buses) + len(topology.branches)))
             sweep = Sweep(len(points) > 1 and max(among, count) * len(grid.slack) >= _WORTH_THE_KERNEL)
-            size -= size % 16
+            size -= size % 32
             for first in range(0, len(points), size):
                 _solve(grid, topology, sweep, points[first : first + size], flow)
     return flow

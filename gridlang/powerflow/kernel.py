@@ -5,7 +5,7 @@ import numpy as np
 from gridlang.arrays import Array, Bools, Complexes, Floats, Ints
 from gridlang.jit import compiled
 
-_SIDE_BY_SIDE = 16
+_SIDE_BY_SIDE = 32
 
 
 @compiled
@@ -25,54 +25,52 @@ def sweep(
     A step takes its weight times a source from a target. `rows` and `columns` are the factors' permutations.
     """
     buses, count = given.shape
+    # These loops are vectorised only if their length is no constant, and their positions are unsigned.
+    n = np.uint64(min(count, _SIDE_BY_SIDE))
+    row = n + n
     found = np.empty((len(rows), count), np.complex128)
-    y: Floats = np.empty((len(rows), 2 * _SIDE_BY_SIDE))
-    v: Floats = np.empty((buses, 4 * _SIDE_BY_SIDE))
-    n, change = _SIDE_BY_SIDE, np.empty(_SIDE_BY_SIDE)
-    source = np.empty(2 * n)
-    for first in range(0, count, n):
+    y: Floats = np.empty(len(rows) * int(row))
+    v, s = np.empty(buses * int(row)), np.empty(buses * int(row))
+    change = np.empty(int(n))
+    for first in range(0, count, int(n)):
         for bus in range(buses):
+            own = np.uint64(bus) * row
             for k in range(n):
-                point = min(first + k, count - 1)
-                voltage, power = held[bus, point % held.shape[1]], given[bus, point]
-                v[bus, k], v[bus, n + k] = voltage.real, voltage.imag
-                v[bus, 2 * n + k], v[bus, 3 * n + k] = power.real, power.imag
+                point = min(first + int(k), count - 1)
+                voltage, power = held[bus, min(point, held.shape[1] - 1)], given[bus, point]
+                v[own + k], v[own + n + k] = voltage.real, voltage.imag
+                s[own + k], s[own + n + k] = power.real, power.imag
         for _ in range(most_passes):
             y[:] = 0
             for bus in range(buses):
-                own = v[bus]
+                own, target = np.uint64(bus) * row, np.uint64(rows[bus]) * row
                 if slack[bus]:
-                    source[:] = own[: 2 * n]
-                else:
-                    for k in range(n):
-                        inverse = 1 / (own[k] * own[k] + own[n + k] * own[n + k])
-                        source[k] = (own[2 * n + k] * own[k] + own[3 * n + k] * own[n + k]) * inverse
-                        source[n + k] = (own[2 * n + k] * own[n + k] - own[3 * n + k] * own[k]) * inverse
-                target = y[rows[bus]]
-                for k in range(2 * n):
-                    target[k] = source[k]
-            for step in range(len(steps)):
-                target, origin = y[steps[step, 0]], y[steps[step, 1]]
-                real, imaginary = weights[step].real, weights[step].imag
+                    for k in range(row):
+                        y[target + k] = v[own + k]
+                    continue
                 for k in range(n):
-                    source[k] = real * origin[k] - imaginary * origin[n + k]
-                    source[n + k] = real * origin[n + k] + imaginary * origin[k]
-                kept = 1.0 if steps[step, 0] != steps[step, 1] else 0.0
-                for k in range(2 * n):
-                    target[k] = kept * target[k] - source[k]
+                    e, f, p, q = v[own + k], v[own + n + k], s[own + k], s[own + n + k]
+                    inverse = 1 / (e * e + f * f)
+                    y[target + k], y[target + n + k] = (p * e + q * f) * inverse, (p * f - q * e) * inverse
+            for step in range(len(steps)):
+                target, origin = np.uint64(steps[step, 0]) * row, np.uint64(steps[step, 1]) * row
+                real, imaginary, kept = weights[step].real, weights[step].imag, 1.0 * (target != origin)
+                for k in range(n):
+                    e, f = y[origin + k], y[origin + n + k]
+                    y[target + k] = kept * y[target + k] - (real * e - imaginary * f)
+                    y[target + n + k] = kept * y[target + n + k] - (real * f + imaginary * e)
             change[:] = 0
             for bus in range(buses):
-                own, target = v[bus], y[columns[bus]]
+                own, origin = np.uint64(bus) * row, np.uint64(columns[bus]) * row
                 for k in range(n):
-                    change[k] = max(change[k], abs(target[k] - own[k]) + abs(target[n + k] - own[n + k]))
-                for k in range(2 * n):
-                    own[k] = target[k]
+                    e, f = y[origin + k], y[origin + n + k]
+                    moved = abs(e - v[own + k]) + abs(f - v[own + n + k])
+                    change[k], v[own + k], v[own + n + k] = moved if moved > change[k] else change[k], e, f
             if not (change > tolerance).any():
                 break
         for unknown in range(len(rows)):
-            target = y[columns[unknown]]
-            for k in range(min(n, count - first)):
-                found[unknown, first + k] = (
-                    complex(target[k], target[n + k]) if change[k] <= tolerance else np.nan
-                )
+            origin = np.uint64(columns[unknown]) * row
+            for k in range(min(n, np.uint64(count - first))):
+                value = complex(y[origin + k], y[origin + n + k])
+                found[unknown, np.uint64(first) + k] = value if change[k] <= tolerance else np.nan
     return found
