@@ -13,6 +13,8 @@ _MISSING = re.compile(
     re.IGNORECASE,
 )
 _LONGEST = 60
+_PLAIN = re.compile(r"-?(?![1-9][0-9]{0,2}\.[0-9]{3}(?![0-9]))[0-9]{1,20}\.[0-9]{1,25}(?:e[-+]?[0-9]{1,3})?")
+"""Most cells of a large file: with a point that cannot be one between thousands."""
 
 
 class Stored(str):
@@ -49,6 +51,8 @@ def read_numeral(cell: str) -> Numeral | None:
         digits = cell.removesuffix("%")
         number = int(digits) if digits.lstrip("-").isdigit() and len(digits) < 19 else float(digits)
         return Numeral(number, number, digits != cell)
+    if _PLAIN.fullmatch(cell):
+        return Numeral(float(cell), None, False)
     text = plain(cell)
     if wrapped := _WRAPPED.fullmatch(text):
         text = wrapped[1] or wrapped[2] or ""

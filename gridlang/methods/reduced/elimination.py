@@ -5,6 +5,7 @@ Factoring and solving are lists of steps, each of which is one vector operation 
 
 import functools
 import heapq
+from typing import NamedTuple
 
 import numpy as np
 from attrs import frozen
@@ -19,9 +20,10 @@ _LEAST_PIVOT, _SINGULAR = 0.05, 1e-13
 
 @frozen(eq=False)
 class Elimination:
-    """The factors have `size` entries, of which the matrix's own come first. `rows` holds each column's pivot row."""
+    """The factors have `size` entries. `slots` places the matrix's own, and `rows` holds each column's pivot row."""
 
     size: int
+    slots: Ints
     rows: Ints
     factoring: Ints
     solving: Ints
@@ -43,16 +45,16 @@ class Elimination:
 
     def solve_transposed(self, factors: Floats, right: Floats) -> Floats:
         """For one case."""
-        found = np.empty_like(right)
+        found = np.empty(right.shape)
         found[self.rows] = right
         self._run(self._transposed, factors, found[:, None])
         return found
 
     def _run(self, steps: Ints, a: Floats, y: Floats) -> None:
-        if self.compiled:
+        if self.compiled and y.size:
             from gridlang.methods.reduced.kernel import run_steps
 
-            run_steps(steps, a, y)
+            run_steps(steps, a.ravel(), y.reshape(-1, copy=False), *y.shape[1:])
             return
         y = y[:, 0] if y.shape[1] == 1 else y
         factors, values, product = list(a), list(y), np.empty(y.shape[1:])
@@ -65,6 +67,14 @@ class Elimination:
                 multiply(own, factors[factor], own)
             else:
                 np.reciprocal(own, own)
+
+
+class _Pivot(NamedTuple):
+    row: int
+    slot: int
+    factoring: list[tuple[int, int, int, int]]
+    forward: list[tuple[int, int, int, int]]
+    needs: list[int]
 
 
 def plan_elimination(
@@ -83,14 +93,14 @@ def plan_elimination(
     for slot, (row, column) in enumerate(zip(rows.tolist(), columns.tolist(), strict=True)):
         in_row[row][column] = slot
         in_column[column].add(row)
-    factoring, forward, order = list[tuple[int, ...]](), list[tuple[int, ...]](), list[tuple[int, int]]()
-    pivot_rows = [-1] * count
+    pivots, pivot_rows = dict[int, _Pivot](), [-1] * count
+    # The pivots that have touched each row, then each column.
+    earlier: list[list[int]] = [[] for _ in range(2 * count)]
 
     def eliminate(row: int, column: int) -> None:
         own, pivot_rows[column] = in_row[row], row
         pivot = own.pop(column)
-        order.append((row, pivot))
-        factoring.append((INVERT, pivot, pivot, pivot))
+        factoring, forward = [(INVERT, pivot, pivot, pivot)], []
         for each in (column, *own):
             in_column[each].discard(row)
         for other in in_column[column]:
@@ -105,6 +115,9 @@ def plan_elimination(
                     in_column[each].add(other)
                 values[target] -= values[multiplier] * values[slot]
                 factoring.append((SUBTRACT, target, multiplier, slot))
+        pivots[column] = _Pivot(row, pivot, factoring, forward, earlier[row] + earlier[count + column])
+        for touched in (*in_column[column], *(count + each for each in own)):
+            earlier[touched].append(column)
 
     for column in first:
         eliminate(column, column)
@@ -124,12 +137,29 @@ def plan_elimination(
         eliminate(row, column)
         for each in in_row[row]:
             heapq.heappush(waiting, (len(in_column[each]), each))
-    for row, pivot in reversed(order):
-        forward += [(SUBTRACT, row, slot, pivot_rows[column]) for column, slot in in_row[row].items()]
-        forward.append((SCALE, row, pivot, row))
-    return Elimination(
-        len(values),
-        np.array(pivot_rows, np.int64),
-        np.array(factoring, np.int64),
-        np.array(forward, np.int64),
+    order = _depth_first(pivots)
+    solving = [step for pivot in order for step in pivot.forward]
+    for row, slot, *_ in reversed(order):
+        solving += [(SUBTRACT, row, own, pivot_rows[column]) for column, own in in_row[row].items()]
+        solving.append((SCALE, row, slot, row))
+    factoring, solving_steps = (
+        np.array([step for pivot in order for step in pivot.factoring]),
+        np.array(solving),
     )
+    # Solving reads each entry once. Stored in that order, they stream from memory.
+    slots = np.argsort(solving_steps[:, 2])
+    factoring[:, 1:], solving_steps[:, 2] = slots[factoring[:, 1:]], slots[solving_steps[:, 2]]
+    return Elimination(len(values), slots[: len(rows)], np.array(pivot_rows), factoring, solving_steps)
+
+
+def _depth_first(pivots: dict[int, _Pivot]) -> list[_Pivot]:
+    """Each right after those that it needs. That takes a feeder branch by branch, which stays in the cache."""
+    order, seen, stack = [], set[int](), [(column, False) for column in pivots]
+    while stack:
+        column, is_ready = stack.pop()
+        if is_ready:
+            order.append(pivots[column])
+        elif column not in seen:
+            seen.add(column)
+            stack += [(column, True), *((each, False) for each in sorted(pivots[column].needs))]
+    return order

@@ -4,7 +4,7 @@ The unknowns are the values of the atoms, then the states. Each atom has the equ
 """
 
 import numpy as np
-from attrs import evolve, frozen
+from attrs import evolve, field, frozen
 
 from gridlang.arrays import Bools, Floats, Ints, Sparse, join, max_at, sparse
 from gridlang.ir import Affine, Atom, functions
@@ -34,6 +34,7 @@ class Jacobian:
     mixing: Sparse
     control_rows: Ints
     control_columns: Ints
+    _matrices: dict[Affine, Sparse] = field(factory=dict, init=False)
 
     @property
     def atom_count(self) -> int:
@@ -88,8 +89,12 @@ class Jacobian:
 
     def over_own_columns(self, affine: Affine) -> Sparse:
         """Its weights on the unknowns, then the controls."""
-        own = np.append(self.unknowns, self.controls)
-        return affine.matrix(int(max(own.max(), affine.columns.max(initial=0))) + 1)[:, own]
+        if affine not in self._matrices:
+            own = np.append(self.unknowns, self.controls)
+            self._matrices[affine] = affine.matrix(int(max(own.max(), affine.columns.max(initial=0))) + 1)[
+                :, own
+            ]
+        return self._matrices[affine]
 
     @staticmethod
     def _complete(atom: Atom, x: Floats) -> Floats:
@@ -141,8 +146,9 @@ def jacobian_of(
     )
     if elimination is None:
         return None
-    mixing = sparse.vstack(
-        [mixing[:inner], sparse.csr_array((elimination.size - inner, first)), mixing[inner:]], format="csr"
+    stored = np.append(elimination.slots, elimination.size + np.arange(len(cells) - inner))
+    mixing = sparse.csr_array(
+        (weights[~known], (stored[entry], slopes[~known])), (elimination.size + len(cells) - inner, first)
     )
     return Jacobian(
         equations,

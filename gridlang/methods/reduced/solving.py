@@ -35,13 +35,14 @@ _NUMBERS_AT_ONCE = 4_000_000
 
 @define(eq=False)
 class Settled:
-    """`costs` and `bounds` are by unit. `duals` are by operating point, for the master's rows with these `tags`."""
+    """Costs, bounds and masks are by unit. `duals` are by operating point, for the master's rows with these `tags`."""
 
     at: Iterate
     costs: Floats
     bounds: Floats
     tags: Ints
     duals: Floats
+    is_inexact: Bools
 
 
 def solve_part(reduction: Reduction, part: Template, units: int, start: Iterate | None, run: Run) -> Settled:
@@ -50,7 +51,12 @@ def solve_part(reduction: Reduction, part: Template, units: int, start: Iterate 
     rows = [each.tags for each in reduction.master(part).problem.constraints]
     tags, at = np.unique(join(rows, np.int64)), start or first_iterate(reduction, part)
     settled = Settled(
-        at, np.full(units, np.inf), np.full(units, -np.inf), tags, np.zeros((len(tags), part.count))
+        at,
+        np.full(units, np.inf),
+        np.full(units, -np.inf),
+        tags,
+        np.zeros((len(tags), part.count)),
+        np.zeros(units, bool),
     )
     open_ = np.ones(units, bool)
     if part.flat and start is None and (len(reduction.controls) > FEW_CONTROLS or run.options.hurried):
@@ -69,6 +75,7 @@ def solve_part(reduction: Reduction, part: Template, units: int, start: Iterate 
         at.put(points[own], found.at.take(own))
         settled.costs[np.flatnonzero(open_)[better]] = found.costs[better]
         settled.bounds[open_] = np.maximum(settled.bounds[open_], found.bounds)
+        settled.is_inexact[open_] = found.is_inexact
         tag, point = solver.expansion.in_template(found.duals[0])
         known = np.isin(tag, tags) & own[point]
         np.add.at(

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 from attrs import evolve, frozen
 
-from gridlang.arrays import Floats, Ints, max_at
+from gridlang.arrays import Bools, Floats, Ints, max_at
 from gridlang.ir import Problem, Template
 from gridlang.ir.expansion import Expansion
 from gridlang.methods.reduced.master import Master
@@ -32,6 +32,7 @@ class Found:
     bounds: Floats
     point: Floats
     duals: tuple[Ints, Floats]
+    is_inexact: Bools
 
 
 def allowance(costs: Floats, gap: float) -> Floats:
@@ -60,9 +61,10 @@ def first_iterate(reduction: Reduction, part: Template) -> Iterate:
 
 
 def slices(part: Template, most: int, points: Ints | None = None) -> Iterator[tuple[Template, Ints]]:
-    """Flat templates of about equal size, with the operating points of each."""
+    """Flat templates, with the operating points of each. Their sizes fill the processor's vectors."""
     points = np.arange(part.count) if points is None else points
-    for own in np.array_split(points, -(-len(points) // max(most, _FEWEST_AT_ONCE))):
+    most = max(most - most % _FEWEST_AT_ONCE, _FEWEST_AT_ONCE)
+    for own in np.split(points, range(most, len(points), most)):
         yield part.flattened(own), own
 
 
@@ -186,7 +188,8 @@ def descend(
             return None
         tangent.put(points, new[0])
     at = evolve(at, decisions=master.decisions(), states=np.nan_to_num(tangent.states))
-    return Found(at, best, bounds, master.point(tangent.outputs), master.duals(tangent, at))
+    is_inexact = max_at(master.unit_of_point, tangent.is_inexact, units) > 0
+    return Found(at, best, bounds, master.point(tangent.outputs), master.duals(tangent, at), is_inexact)
 
 
 def _misses(problem: Problem, x: Floats, units: int) -> Floats:

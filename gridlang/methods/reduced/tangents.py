@@ -86,6 +86,8 @@ class Tangent(ByPoint):
     is_bound: Bools
     is_tight: Bools
     """Whether the bound counts the limits, and so can close the gap."""
+    is_inexact: Bools
+    """Whether a cone is pushed towards its false side, so that no convex relaxation can close it."""
 
 
 @define(eq=False)
@@ -116,19 +118,29 @@ class Network:
     def tangent(self, *, keeps_states: bool) -> tuple[Tangent, Floats]:
         """Also returns the multipliers of the atoms and the equations."""
         at, outputs = self._at, self._reduction.outputs.at(self.x)
-        multipliers, slopes, is_tight = self._adjoint(at.limit_prices)
+        multipliers, slopes, is_wrong = self._adjoint(at.limit_prices)
+        is_tight, is_inexact = ~is_wrong.any(axis=0), is_wrong[self._reduction.signs != ZERO].any(axis=0)
         level, is_bound = (at.output_prices * outputs).sum(axis=0), is_tight
         priced = (
             at.limit_prices * np.where(at.limit_prices > 0, self._of_limits(self._limits, at.limits), 0)
         ).sum(axis=0)
         if (at.limit_prices[:, ~is_tight] > 0).any():
             # Without its limits, the point may still have a bound, though a weak one.
-            _, slopes, is_bound = self._adjoint(at.limit_prices * is_tight)
+            _, slopes, is_wrong = self._adjoint(at.limit_prices * is_tight)
+            is_bound = ~is_wrong.any(axis=0)
         states = self.x[self._reduction.states[: None if keeps_states else 0]]
         violation = np.where(self.converged, self._violations().max(axis=0, initial=0), np.inf)
         is_bound, level = is_bound & self.converged, level + priced * is_tight
         return Tangent(
-            self.converged, states, np.array(outputs), violation, level, slopes, is_bound, is_tight
+            self.converged,
+            states,
+            np.array(outputs),
+            violation,
+            level,
+            slopes,
+            is_bound,
+            is_tight,
+            is_inexact,
         ), multipliers
 
     def model(self, multipliers: Floats, chosen: Ints, room: Floats) -> Model:
@@ -166,6 +178,7 @@ class Network:
         return np.take_along_axis(values, limits - 1, axis=0)
 
     def _adjoint(self, limit_prices: Floats) -> tuple[Floats, Floats, Bools]:
+        """The multipliers, the slopes by the controls, and the atoms whose weights spoil the bound."""
         reduction, jacobian, at = self._reduction, self._jacobian, self._at
         slopes = jacobian.over_own_columns(reduction.outputs).T @ at.output_prices
         if limit_prices.any():
@@ -178,7 +191,7 @@ class Network:
             return (
                 slopes[: len(jacobian.unknowns)],
                 slopes[len(jacobian.unknowns) :],
-                np.ones(slopes.shape[1], bool),
+                np.zeros((jacobian.atom_count, slopes.shape[1]), bool),
             )
         scale = self._scale[np.append(jacobian.unknowns, jacobian.controls)]
         noise = _NOISE * (scale @ np.abs(slopes))
@@ -188,7 +201,7 @@ class Network:
             reduction.signs,
         )
         wrong = np.where(signs[:, None] == ZERO, np.abs(weights), -signs[:, None] * weights)
-        return multipliers, slopes, np.asarray(wrong.max(axis=0, initial=0) <= noise)
+        return multipliers, slopes, ~(wrong <= noise)
 
     def _with_new_limits(self, slopes: Floats, room: Floats) -> Ints:
         """The broken ones, less those that mending a worse one mends; and the first that each control reaches."""
@@ -229,11 +242,13 @@ class Network:
             kept = weights[own].any(axis=1) & (self._reduction.signs[own] != 0)
             if not kept.any():
                 continue
-            atom, weight = atom.take(kept), weights[own][kept]
             u, moves = (
                 atom.by_argument(atom.arguments.at(self.x)),
                 atom.by_argument(slopes_of(atom.arguments)),
             )
+            weight = weights[own]
+            if not kept.all():
+                atom, weight, u, moves = atom.take(kept), weight[kept], u[:, kept], moves[:, kept]
             if atom.function == "norm":
                 length = np.maximum(self.x[atom.columns], 1e-6 * self._scale[atom.columns, None])
                 along = (moves * (u / length)[:, :, None]).sum(axis=0)

@@ -10,6 +10,7 @@ from gridlang.diagnostics import GridError
 from gridlang.ir import Template
 from gridlang.methods import policy
 from gridlang.methods.reduced.solving import equation_duals, infeasible_units, relaxed_bounds, solve_part
+from gridlang.methods.reduced.sqp import allowance
 from gridlang.methods.reduced.structure import Reduction
 from gridlang.methods.reduced.tangents import Iterate, Network
 from gridlang.methods.runtime import Flag, Run, stream_tasks
@@ -90,8 +91,12 @@ def _reduce(part: Part, reduction: Reduction, piece: Piece, start: Iterate | Non
     piece.costs[unsolved := _unsolved(part, piece)] = np.inf
     if run.stopped():
         return
-    if part.relaxation and not unsolved.all():
-        piece.bounds = np.maximum(piece.bounds, relaxed_bounds(part.relaxation, template, part.units, run))
+    is_open = piece.costs - piece.bounds > allowance(piece.costs, run.gap)
+    if part.relaxation and len(units := np.flatnonzero(is_open & ~unsolved & ~settled.is_inexact)):
+        some = part.take(units)
+        piece.bounds[units] = np.maximum(
+            piece.bounds[units], relaxed_bounds(part.relaxation, some.template, some.units, run)
+        )
     if len(units := np.flatnonzero(unsolved)):
         some, own = part.take(units), at.take(part.places(units))
         piece.infeasible[units] = infeasible_units(reduction, some.template, some.units, own, run)
