@@ -10,7 +10,7 @@ import numpy as np
 from gridlang.arrays import Bools, Floats, Ints
 from gridlang.spool import Spool
 
-NUMBERS_AT_ONCE, _FEWEST_POINTS = 2_000_000, 16
+_NUMBERS_AT_ONCE, _MOST_NUMBERS, _ENOUGH_POINTS = 2_000_000, 8_000_000, 96
 
 
 class Window(NamedTuple):
@@ -30,7 +30,8 @@ class Window(NamedTuple):
 
 
 def points_at_once(width: int) -> int:
-    return max(NUMBERS_AT_ONCE // max(width, 1), _FEWEST_POINTS)
+    """Few enough to stay in the cache, unless the arrays would then be too short to pay for a call."""
+    return max(_NUMBERS_AT_ONCE // width, min(_MOST_NUMBERS // width + 1, _ENOUGH_POINTS))
 
 
 def windows(shape: tuple[int, int], most: int, *, cuts_periods: bool = True) -> list[Window]:

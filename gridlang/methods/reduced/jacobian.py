@@ -87,6 +87,15 @@ class Jacobian:
         right[len(self.unknowns) + chosen, np.arange(len(chosen))] = 1
         return right
 
+    def response(self, factored: Factored, step: Floats) -> Floats:
+        """How the unknowns, then the controls, move with this step of the controls."""
+        count = len(self.control_rows)
+        summing = sparse.csr_array(
+            (np.full(count, -1.0), (self.control_rows, np.arange(count))), (len(self.unknowns), count)
+        )
+        right = summing @ (factored.by_controls * step[self.control_columns])
+        return np.vstack([self.elimination.solve(factored.factors, right[:, None])[:, 0], step])
+
     def over_own_columns(self, affine: Affine) -> Sparse:
         """Its weights on the unknowns, then the controls."""
         if affine not in self._matrices:

@@ -30,12 +30,11 @@ from gridlang.methods.runtime import Run
 from gridlang.passes import CONIC, Lowered, lower
 
 _MOST_RESTRICTIONS, _MOST_NODES, _WHOLE = 6, 8, 1e-5
-_NUMBERS_AT_ONCE = 4_000_000
 
 
 @define(eq=False)
 class Settled:
-    """Costs, bounds and masks are by unit. `duals` are by operating point, for the master's rows with these `tags`."""
+    """`costs` and `bounds` are by unit, the rest by operating point. `duals` are for the master's rows with these `tags`."""
 
     at: Iterate
     costs: Floats
@@ -56,7 +55,7 @@ def solve_part(reduction: Reduction, part: Template, units: int, start: Iterate 
         np.full(units, -np.inf),
         tags,
         np.zeros((len(tags), part.count)),
-        np.zeros(units, bool),
+        np.zeros(part.count, bool),
     )
     open_ = np.ones(units, bool)
     if part.flat and start is None and (len(reduction.controls) > FEW_CONTROLS or run.options.hurried):
@@ -75,7 +74,7 @@ def solve_part(reduction: Reduction, part: Template, units: int, start: Iterate 
         at.put(points[own], found.at.take(own))
         settled.costs[np.flatnonzero(open_)[better]] = found.costs[better]
         settled.bounds[open_] = np.maximum(settled.bounds[open_], found.bounds)
-        settled.is_inexact[open_] = found.is_inexact
+        settled.is_inexact[points] = found.is_inexact
         tag, point = solver.expansion.in_template(found.duals[0])
         known = np.isin(tag, tags) & own[point]
         np.add.at(
@@ -126,7 +125,7 @@ def _try_start_values(reduction: Reduction, part: Template, settled: Settled, ru
         return np.zeros(part.count, bool)
     tangent, holds = evaluated[0], []
     x[columns], at.states = np.vstack([at.decisions, tangent.outputs]), np.nan_to_num(tangent.states)
-    for some, own in slices(master, _NUMBERS_AT_ONCE // master.width):
+    for some, own in slices(master, master.width):
         values = some.data()
         values[expansion.variables] = x[columns[:, own]]
         values, integer = some.problem.complete(values), some.problem.columns.integer | some.is_data

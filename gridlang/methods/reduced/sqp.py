@@ -17,14 +17,16 @@ from gridlang.methods.runtime import Run, stream_tasks
 from gridlang.passes import Lowered
 
 _MOST_STEPS, _SHARE_OF_GAP, _STILL = 25, 0.5, 1e-7
-_NUMBERS_AT_ONCE, _FEWEST_AT_ONCE, _MOST_STATES_KEPT = 6_000_000, 16, 20_000_000
+_NUMBERS_AT_ONCE, _MOST_NUMBERS, _MOST_STATES_KEPT = 6_000_000, 40_000_000, 20_000_000
+_VECTOR = 32
+"""Arrays of fewer operating points are slow."""
 
 
 @frozen(eq=False)
 class Found:
     """`costs` and `bounds` are by unit. A unit that has no true point has an infinite cost, and its last iterate.
 
-    `point` is that of the master's problem, and `duals` are those of its rows, by tag.
+    `point` is that of the master's problem, and `duals` are those of its rows, by tag. `is_inexact` is by point.
     """
 
     at: Iterate
@@ -47,9 +49,7 @@ def tolerance(gap: float) -> float:
 
 
 def first_iterate(reduction: Reduction, part: Template) -> Iterate:
-    decisions = [
-        each.start()[reduction.decisions] for each, _ in slices(part, _NUMBERS_AT_ONCE // part.width)
-    ]
+    decisions = [each.start()[reduction.decisions] for each, _ in slices(part, part.width)]
     nothing = np.zeros((0, part.count))
     return Iterate(
         np.hstack(decisions),
@@ -60,10 +60,10 @@ def first_iterate(reduction: Reduction, part: Template) -> Iterate:
     )
 
 
-def slices(part: Template, most: int, points: Ints | None = None) -> Iterator[tuple[Template, Ints]]:
-    """Flat templates, with the operating points of each. Their sizes fill the processor's vectors."""
+def slices(part: Template, numbers: int, points: Ints | None = None) -> Iterator[tuple[Template, Ints]]:
+    """Flat templates, with the operating points of each. A point takes so many `numbers`."""
     points = np.arange(part.count) if points is None else points
-    most = max(most - most % _FEWEST_AT_ONCE, _FEWEST_AT_ONCE)
+    most = _NUMBERS_AT_ONCE // numbers // _VECTOR * _VECTOR or min(_MOST_NUMBERS // numbers + 1, _VECTOR)
     for own in np.split(points, range(most, len(points), most)):
         yield part.flattened(own), own
 
@@ -77,7 +77,7 @@ def evaluate(
     keeps_states = len(reduction.states) * part.count <= _MOST_STATES_KEPT
     tasks = (
         (reduction, some, at.take(own), keeps_states, master and master.chosen, room[..., own])
-        for some, own in slices(part, _NUMBERS_AT_ONCE // each, points)
+        for some, own in slices(part, each, points)
     )
     found = list(stream_tasks(_evaluate, tasks, run))
     if sum(len(tangent.level) for tangent, _ in found) < len(points):
@@ -188,8 +188,9 @@ def descend(
             return None
         tangent.put(points, new[0])
     at = evolve(at, decisions=master.decisions(), states=np.nan_to_num(tangent.states))
-    is_inexact = max_at(master.unit_of_point, tangent.is_inexact, units) > 0
-    return Found(at, best, bounds, master.point(tangent.outputs), master.duals(tangent, at), is_inexact)
+    return Found(
+        at, best, bounds, master.point(tangent.outputs), master.duals(tangent, at), tangent.is_inexact
+    )
 
 
 def _misses(problem: Problem, x: Floats, units: int) -> Floats:

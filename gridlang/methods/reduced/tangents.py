@@ -5,7 +5,7 @@ Every array here has the operating points along its last axis.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 import attrs
@@ -13,13 +13,14 @@ import numpy as np
 from attrs import define, evolve
 
 from gridlang.arrays import Array, Bools, Floats, Ints, sparse
-from gridlang.ir import Template, functions
+from gridlang.ir import Affine, Template, functions
 from gridlang.methods.reduced.curvature import ZERO
 from gridlang.methods.reduced.jacobian import Factored
+from gridlang.methods.reduced.limits import LimitSlopes, with_new_limits
 from gridlang.methods.reduced.structure import Reduction
 
 FEW_CONTROLS, _MOST_ALWAYS_CURVED = 8, 32
-_NEW_LIMITS, _NOISE, _FLAT = 6, 1e-9, 1e-9
+_NOISE, _FLAT = 1e-9, 1e-9
 
 
 @define(eq=False)
@@ -119,7 +120,8 @@ class Network:
         """Also returns the multipliers of the atoms and the equations."""
         at, outputs = self._at, self._reduction.outputs.at(self.x)
         multipliers, slopes, is_wrong = self._adjoint(at.limit_prices)
-        is_tight, is_inexact = ~is_wrong.any(axis=0), is_wrong[self._reduction.signs != ZERO].any(axis=0)
+        is_tight = ~is_wrong.any(axis=0)
+        is_inexact = np.asarray(is_wrong[self._reduction.signs != ZERO].any(axis=0))
         level, is_bound = (at.output_prices * outputs).sum(axis=0), is_tight
         priced = (
             at.limit_prices * np.where(at.limit_prices > 0, self._of_limits(self._limits, at.limits), 0)
@@ -145,23 +147,49 @@ class Network:
 
     def model(self, multipliers: Floats, chosen: Ints, room: Floats) -> Model:
         """`room` is how far each chosen control can fall and rise."""
-        reduction, jacobian = self._reduction, self._jacobian
-        moves = jacobian.sensitivities(self._factored, chosen)
-        moves *= self._scale[jacobian.controls[chosen], None]
-        flat = moves.reshape(len(moves), -1)
+        reduction, jacobian, count = self._reduction, self._jacobian, self.x.shape[1]
+        scale, body = self._scale[jacobian.controls[chosen], None], reduction.limits.body
+        slopes, bends = self._slopes_on_demand(body, chosen), np.zeros((0, len(chosen), count))
+        is_curved = multipliers.any() and (len(chosen) <= _MOST_ALWAYS_CURVED or self._at.output_prices.any())
+        # A solve with the factors gives all slopes by one control, or those of one function by all controls.
+        if len(chosen) and (is_curved or len(chosen) <= max(FEW_CONTROLS, len(reduction.outputs))):
+            moves = jacobian.sensitivities(self._factored, chosen)
+            moves *= scale
 
-        def slopes_of(affine: Any) -> Floats:
-            return np.asarray(jacobian.over_own_columns(affine) @ flat).reshape(len(affine), *moves.shape[1:])
+            def slopes_of(affine: Affine) -> Floats:
+                found = jacobian.over_own_columns(affine) @ moves.reshape(len(moves), -1)
+                return np.asarray(found).reshape(len(affine), *moves.shape[1:])
 
-        slopes = slopes_of(reduction.limits.body)
-        limits = self._with_new_limits(slopes, room)
-        is_curved = len(chosen) and (len(chosen) <= _MOST_ALWAYS_CURVED or self._at.output_prices.any())
+            outputs, bends = (
+                slopes_of(reduction.outputs),
+                self._bends(-multipliers, slopes_of) if is_curved else bends,
+            )
+            slopes = LimitSlopes.known(slopes_of(body)) if len(chosen) <= FEW_CONTROLS else slopes
+        else:
+            own = self._slopes_on_demand(reduction.outputs, chosen).of
+            outputs = np.array([*(own(np.full(count, row)) for row in range(len(reduction.outputs)))])
+        sizes = body.magnitude(self._scale)
+        limits = with_new_limits(self._at.limits, self._limits, sizes, slopes, room, self.converged)
         return Model(
-            slopes_of(reduction.outputs),
-            self._bends(-multipliers, slopes_of) if is_curved and multipliers.any() else moves[:0],
+            outputs.reshape(len(reduction.outputs), *bends.shape[1:]),
+            bends,
             limits,
             self._of_limits(self._limits, limits),
-            np.take_along_axis(slopes, limits[:, None] - 1, axis=0),
+            np.array([slopes.of(rows - 1) for rows in limits]).reshape(len(limits), *bends.shape[1:]),
+        )
+
+    def _slopes_on_demand(self, affine: Affine, chosen: Ints) -> LimitSlopes:
+        jacobian, matrix = self._jacobian, self._jacobian.over_own_columns(affine)
+        scale = self._scale[jacobian.controls[chosen], None]
+
+        def rise(step: Floats) -> Floats:
+            whole = np.zeros((len(jacobian.controls), step.shape[1]))
+            whole[chosen] = step * scale
+            return np.asarray(matrix @ jacobian.response(self._factored, whole))
+
+        return LimitSlopes(
+            lambda rows: jacobian.adjoint(self._factored, matrix[rows].T.toarray("C"))[1][chosen] * scale,
+            rise,
         )
 
     def _limit_values(self) -> Floats:
@@ -203,38 +231,7 @@ class Network:
         wrong = np.where(signs[:, None] == ZERO, np.abs(weights), -signs[:, None] * weights)
         return multipliers, slopes, ~(wrong <= noise)
 
-    def _with_new_limits(self, slopes: Floats, room: Floats) -> Ints:
-        """The broken ones, less those that mending a worse one mends; and the first that each control reaches."""
-        limits, points = self._at.limits, np.arange(self.x.shape[1])
-
-        def add(rows: Ints, wanted: Bools) -> None:
-            nonlocal limits
-            wanted = wanted & self.converged & (limits != rows + 1).all(axis=0)
-            slot = (limits > 0).sum(axis=0)[wanted]
-            limits = _padded(limits, max(len(limits), slot.max(initial=-1) + 1)).copy()
-            limits[slot, points[wanted]] = rows[wanted] + 1
-
-        noise = _NOISE * self._reduction.limits.body.magnitude(self._scale)[:, None]
-        if (self._limits > noise).any():
-            movable = slopes * (np.where(slopes > 0, room[0], room[1]) > 0)
-            values, lengths = self._limits.copy(), np.sqrt(np.einsum("lcp,lcp->lp", movable, movable)) + noise
-            for _ in range(_NEW_LIMITS):
-                worst = ((values - noise) / lengths).argmax(axis=0)
-                excess, length = values[worst, points], lengths[worst, points]
-                if not (is_broken := excess > noise[worst, 0]).any():
-                    break
-                add(worst, is_broken)
-                step = movable[worst, :, points].T * np.where(is_broken, -excess / length**2, 0)
-                values += np.einsum("lcp,cp->lp", slopes, step)
-                values[worst, points] = -np.inf
-        for control in range(slopes.shape[1] if slopes.shape[1] <= FEW_CONTROLS and len(slopes) else 0):
-            for reach in (-room[0, control], room[1, control]):
-                rise = slopes[:, control] * np.clip(reach, -1e3, 1e3)
-                if (passes := (rise > noise) & (self._limits + rise > noise)).any():
-                    add(np.where(passes, self._limits / rise, -np.inf).argmax(axis=0), passes.any(axis=0))
-        return limits
-
-    def _bends(self, weights: Floats, slopes_of: Any) -> Floats:
+    def _bends(self, weights: Floats, slopes_of: Callable[[Affine], Floats]) -> Floats:
         """A root of the convex part of the Hessian."""
         lefts, rights, first = [], [], 0
         for atom in self._jacobian.atoms:

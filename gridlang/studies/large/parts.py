@@ -66,7 +66,7 @@ class Part:
 
 @define(eq=False)
 class Piece:
-    """`costs`, `bounds` and the masks are by unit. Of units `written_out` together, only the bounds' sum holds.
+    """The arrays are by unit. Of units `written_out` together, only the sums of `bounds` and `inexact` hold.
 
     `failure` tells why a unit has no point at all. `duals` are by the part's `dual_tags`, for the whole objective.
     """
@@ -75,6 +75,7 @@ class Piece:
     duals: Sheet
     costs: Floats
     bounds: Floats
+    inexact: Ints
     has_duals: Bools
     written_out: Bools
     infeasible: Bools
@@ -82,7 +83,6 @@ class Piece:
     iterate: Iterate | None = None
     failure: str = ""
     notes: list[str] = field(factory=list)
-    inexact: int = 0
     hurried: bool = False
 
     @staticmethod
@@ -92,7 +92,7 @@ class Piece:
             for height in (int(part.template.variables.sum()), len(part.dual_tags))
         )
         costs, masks = np.full(part.units, np.inf), np.zeros((3, part.units), bool)
-        return Piece(next(sheets), next(sheets), costs, -costs, *masks)
+        return Piece(next(sheets), next(sheets), costs, -costs, np.zeros(part.units, np.int64), *masks)
 
 
 class Cut:

@@ -166,7 +166,7 @@ class _Gathered:
             bound if math.isfinite(bound) else None,
             schedule,
             notes=tuple(dict.fromkeys(note for piece in pieces for note in piece.notes))[:5],
-            inexact=(sum(piece.inexact for piece in pieces), template.count),
+            inexact=(int(self._by_unit("inexact").sum()), template.count),
         )
 
     def narrowed(self, outcome: Outcome, run: Run) -> Outcome:
@@ -228,7 +228,9 @@ class _Gathered:
                 self._point.take(points)[own],
                 self._duals.take(points),
             )
-        copies = {name: getattr(kept, name).copy() for name in ("costs", "bounds", "has_duals", "notes")}
+        copies = {
+            name: getattr(kept, name).copy() for name in ("costs", "bounds", "inexact", "has_duals", "notes")
+        }
         return part, evolve(kept, variables=empty.variables, duals=empty.duals, **copies)
 
 

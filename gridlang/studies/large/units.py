@@ -92,7 +92,8 @@ def _reduce(part: Part, reduction: Reduction, piece: Piece, start: Iterate | Non
     if run.stopped():
         return
     is_open = piece.costs - piece.bounds > allowance(piece.costs, run.gap)
-    if part.relaxation and len(units := np.flatnonzero(is_open & ~unsolved & ~settled.is_inexact)):
+    piece.inexact = settled.is_inexact.reshape(part.units, -1).sum(axis=1) * is_open
+    if part.relaxation and len(units := np.flatnonzero(is_open & ~unsolved & (piece.inexact == 0))):
         some = part.take(units)
         piece.bounds[units] = np.maximum(
             piece.bounds[units], relaxed_bounds(part.relaxation, some.template, some.units, run)

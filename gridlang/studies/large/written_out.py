@@ -40,7 +40,7 @@ def write_out(part: Part, piece: Piece, units: Ints, run: Run) -> str:
         problem, run.quiet(), lambda x, solved: _verdict(some, expansion, x, solved, run), start
     )
     piece.written_out[units] = True
-    piece.inexact += found.inexact[0]
+    piece.inexact[units[0]] += max(found.inexact[0] - piece.inexact[units].sum(), 0)
     piece.notes += found.notes
     if found.point is not None and (known == np.inf or (found.valid and found.cost < known)):
         piece.variables.put(places, found.point[expansion.columns])
