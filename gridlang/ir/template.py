@@ -85,6 +85,12 @@ class Template:
     def width(self) -> int:
         return len(self.problem.columns)
 
+    @property
+    def integers(self) -> int:
+        """At all operating points."""
+        tags = self.problem.columns.tags[self.problem.columns.integer & self.variables]
+        return int(np.where(self.axes(tags), self.shape, 1).prod(axis=1).sum())
+
     @functools.cached_property
     def is_data(self) -> Bools:
         columns = [each.columns for each in self.given] + [each.columns for each in self.derived]

@@ -47,7 +47,7 @@ class StageStructure:
 
 @frozen
 class TemplateStructure:
-    """`is_plain` is for one objective and no integers."""
+    """`is_plain` is for one objective and few integers."""
 
     size: int
     is_single_level: bool
@@ -189,11 +189,14 @@ def writes_out_failure(unit_columns: int) -> bool:
     return unit_columns <= _MOST_TO_WRITE_OUT
 
 
-def columns_to_close_gap(unit_columns: int, has_bound: bool, has_integers: bool, is_timed: bool) -> float:
-    """How much of a template may be written out, only to prove or better a true answer."""
+def columns_to_close_gap(unit_columns: int, is_promising: bool, is_timed: bool) -> float:
+    """How much of a template may be written out, only to prove or better a true answer.
+
+    That `is_promising` where the reduced method has no bound or has only rounded, and the relaxation looks exact.
+    """
     if not writes_out_failure(2 * unit_columns):
         return 0
-    return float("inf") if is_timed else 5e6 if has_integers else 75e3 if has_bound else 5e5
+    return float("inf") if is_timed else 1e6 if is_promising else 75e3
 
 
 def repairs_by_newton(program: Program, options: SolveOptions) -> bool:

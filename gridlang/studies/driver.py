@@ -100,10 +100,7 @@ class _Stage:
             is_single_level=len(prepared.levels) == 1 and not prepared.levels[0].search,
             is_separable=lambda: not prepared.strategy.tradeoff and cut().unit != "whole",
             is_reducible=lambda: cut().reduction is not None,
-            is_plain=not (
-                prepared.strategy.tradeoff
-                or compiled.problem.columns.integer[compiled.template.variables].any()
-            ),
+            is_plain=not prepared.strategy.tradeoff and compiled.template.integers <= policy.FEW_INTEGERS,
         )
         return solver if "template" in policy.choose_methods(structure, run.options) else None
 

@@ -16,7 +16,7 @@ from gridlang.methods.reduced.tangents import Iterate, Model, Tangent
 from gridlang.methods.runtime import Run, backend_named, backend_options, free_backend
 from gridlang.passes import Lowered, presolve
 
-_PENALTY, _NOISE = 1e3, 1e-6
+_PENALTY, _NOISE, _NO_PRICE = 1e3, 1e-6, 1e-7
 
 
 class Master:
@@ -185,7 +185,10 @@ class Master:
         bends, centre = over_controls(model.bends / lengths_of_bends[:, None], is_bent)
 
         height, count = len(program.row_lower), len(centre)
-        program = evolve(program, cost=cost, lower=lower, upper=upper, offset=0.0)
+        stiffness = model.stiffness[own] / cost_scale
+        cost -= add_at(controls[own], stiffness * here[own], len(cost))
+        quadratic = program.quadratic + add_at(controls[own], stiffness / 2, len(cost))
+        program = evolve(program, cost=cost, quadratic=quadratic, lower=lower, upper=upper, offset=0.0)
         added = sparse.vstack([ties, limits, bends], format="csr")
         low, high = (
             np.concatenate([level, np.full(len(ceiling), -np.inf), centre]),
@@ -208,6 +211,9 @@ class Master:
         self._rows[rows], tied, limited, _ = np.split(
             found.row_duals, np.cumsum([height, len(level), len(ceiling)])
         )
+        # What an interior point leaves of a price of zero would spoil the bound, if it had the wrong sign.
+        least = _NO_PRICE * np.abs(self.program.cost).max(initial=0)
+        tied, limited = (np.where(np.abs(each) > least, each, 0) for each in (tied, limited))
         self._cones[cones[self.program.cones.owners]] = found.cone_duals
         at.output_prices[is_tied] = tied * cost_scale / sizes[is_tied]
         at.limits, old = model.limits, at.limit_prices

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import heapq
 import math
 
 import numpy as np
@@ -14,6 +13,7 @@ from gridlang.ir import Affine, Program, Template
 from gridlang.ir.expansion import Expansion
 from gridlang.methods import policy
 from gridlang.methods.convex.rounding import Rounding
+from gridlang.methods.reduced.branching import branch
 from gridlang.methods.reduced.sqp import (
     Found,
     allowance,
@@ -27,20 +27,21 @@ from gridlang.methods.reduced.sqp import (
 from gridlang.methods.reduced.structure import Reduction
 from gridlang.methods.reduced.tangents import FEW_CONTROLS, Iterate, Network
 from gridlang.methods.runtime import Run
-from gridlang.passes import CONIC, Lowered, lower
+from gridlang.passes import CONIC, lower
 
-_MOST_RESTRICTIONS, _MOST_NODES, _WHOLE = 6, 8, 1e-5
+_MOST_RESTRICTIONS = 6
 
 
 @define(eq=False)
 class Settled:
-    """`costs` and `bounds` are by unit, the rest by operating point. `duals` are for the master's rows with these `tags`."""
+    """`costs` and `bounds` are by unit, the rest by point. `duals` are for the master's rows with these `tags`."""
 
     at: Iterate
     costs: Floats
     bounds: Floats
     tags: Ints
     duals: Floats
+    violations: Floats
     is_inexact: Bools
 
 
@@ -55,6 +56,7 @@ def solve_part(reduction: Reduction, part: Template, units: int, start: Iterate 
         np.full(units, -np.inf),
         tags,
         np.zeros((len(tags), part.count)),
+        np.zeros(part.count),
         np.zeros(part.count, bool),
     )
     open_ = np.ones(units, bool)
@@ -74,7 +76,7 @@ def solve_part(reduction: Reduction, part: Template, units: int, start: Iterate 
         at.put(points[own], found.at.take(own))
         settled.costs[np.flatnonzero(open_)[better]] = found.costs[better]
         settled.bounds[open_] = np.maximum(settled.bounds[open_], found.bounds)
-        settled.is_inexact[points] = found.is_inexact
+        settled.violations[points], settled.is_inexact[points] = found.violations, found.is_inexact
         tag, point = solver.expansion.in_template(found.duals[0])
         known = np.isin(tag, tags) & own[point]
         np.add.at(
@@ -155,20 +157,28 @@ class _Solver:
         self._lowered = lower(self.expansion.problem, CONIC)
 
     def relax(self, start: Iterate) -> Found | None:
-        return self._descend(self._lowered, start)
+        return descend(self._reduction, self._part, self.expansion, self._lowered, start, self._run)
 
     def solve(self, start: Iterate) -> Found | None:
         relaxed, program = self.relax(start), self._lowered.program
         if relaxed is None or not program.has_integers:
             return relaxed and evolve(self._with_lazy_rows(relaxed), bounds=relaxed.bounds)
         self._run.log.methods["relax, round and fix"] = None
-        best = evolve(self._rounded(relaxed, program), bounds=relaxed.bounds)
-        is_few = len(best.costs) == 1 and program.integer.sum() <= policy.FEW_INTEGERS
-        return self._branch(best, relaxed) if is_few and math.isfinite(relaxed.bounds[0]) else best
+        best, bounds = self._rounded(relaxed), relaxed.bounds
+        if program.integer.sum() <= policy.FEW_INTEGERS * len(bounds):
+            fixed, bounds = branch(self._lowered, relaxed, best, self._descend_within, self._run)
+            if fixed and (found := self._descend_within(fixed, best.at)):
+                found = self._with_lazy_rows(found, found.point)
+                best = min(
+                    found,
+                    best,
+                    key=lambda each: (np.isinf(each.costs).sum(), each.costs[each.costs < np.inf].sum()),
+                )
+        return evolve(best, bounds=bounds, is_inexact=relaxed.is_inexact)
 
-    def _descend(self, lowered: Lowered, start: Iterate, *, relaxes: bool = True) -> Found | None:
-        run = self._run if relaxes else self._run.quiet()
-        return descend(self._reduction, self._part, self.expansion, lowered, start, run)
+    def _descend_within(self, program: Program, start: Iterate, wanted: Bools | None = None) -> Found | None:
+        lowered = evolve(self._lowered, program=program)
+        return descend(self._reduction, self._part, self.expansion, lowered, start, self._run.quiet(), wanted)
 
     def _with_lazy_rows(self, found: Found, held: Floats | None = None) -> Found:
         """Those that it breaks are imposed whatever their conditions say, which needs no search."""
@@ -181,9 +191,9 @@ class _Solver:
                 return found
             self._run.log.methods["lazy constraints"] = None
             problem = problem.with_constraints(*(evolve(rows, when=None) for rows in broken))
-            found = self._descend(lower(problem, CONIC), found.at, relaxes=False) or evolve(
-                found, costs=found.costs + np.inf
-            )
+            lowered, run = lower(problem, CONIC), self._run.quiet()
+            new = descend(self._reduction, self._part, self.expansion, lowered, found.at, run)
+            found = new or evolve(found, costs=found.costs + np.inf)
         units, tags = (
             len(found.costs),
             join([rows.tags for rows in problem.broken_lazy_rows(found.point)], np.int64),
@@ -191,11 +201,11 @@ class _Solver:
         failed = max_at(unit_of(problem, tags, units), np.ones(len(tags)), units) > 0
         return evolve(found, costs=np.where(failed, np.inf, found.costs))
 
-    def _rounded(self, relaxed: Found, within: Program) -> Found:
+    def _rounded(self, relaxed: Found) -> Found:
         lowered, tried = self._lowered, [evolve(relaxed, costs=relaxed.costs + np.inf)]
 
         def solve(fixed: Program) -> Solution:
-            if found := self._descend(evolve(lowered, program=fixed), relaxed.at, relaxes=False):
+            if found := self._descend_within(fixed, relaxed.at):
                 tried.append(self._with_lazy_rows(found, found.point))
             # Where there are many units, those that fail are left to another method.
             is_done = len(relaxed.costs) > 1 or math.isfinite(tried[-1].costs[0])
@@ -206,38 +216,9 @@ class _Solver:
             lowered.columns, self.expansion.columns[np.isin(self.expansion.variables, self._seen)]
         )
         rounding = Rounding(evolve(lowered.program, quadratic=lowered.program.quadratic + is_seen), self._run)
-        rounding.complete(lowered.start(relaxed.point), solve, within)
+        rounding.complete(lowered.start(relaxed.point), solve)
         return tried[-1]
 
     @property
     def _seen(self) -> Ints:
         return np.append(self._reduction.controls, self.expansion.variables[len(self._reduction.decisions) :])
-
-    def _branch(self, best: Found, root: Found) -> Found:
-        """Branch and bound on a few integers, such as sizes in steps. With no time limit, it takes a few nodes."""
-        lowered, run = self._lowered, self._run
-        nodes, closed, count = [(float(root.bounds[0]), 0, lowered.program, root)], math.inf, 0
-        while nodes and not run.stopped() and (count < _MOST_NODES or run.deadline.limit < math.inf):
-            if best.costs[0] - nodes[0][0] <= allowance(best.costs, run.gap)[0]:
-                break
-            bound, _, program, found = heapq.heappop(nodes)
-            x = np.nan_to_num(lowered.start(found.point))
-            fractions = np.abs(x - np.round(x)) * program.integer
-            if fractions.max() <= _WHOLE:
-                best, closed = (
-                    min(best, self._rounded(found, program), key=lambda each: each.costs[0]),
-                    min(closed, bound),
-                )
-                continue
-            run.log.methods["branch and bound"] = None
-            is_column = np.arange(program.width) == fractions.argmax()
-            for child in (
-                evolve(program, lower=np.where(is_column, np.ceil(x), program.lower)),
-                evolve(program, upper=np.where(is_column, np.floor(x), program.upper)),
-            ):
-                new, count = self._descend(evolve(lowered, program=child), found.at, relaxes=False), count + 1
-                if new is None:
-                    closed = min(closed, bound)
-                else:
-                    heapq.heappush(nodes, (max(bound, float(new.bounds[0])), count, child, new))
-        return evolve(best, bounds=np.array([min(closed, nodes[0][0] if nodes else math.inf)]))

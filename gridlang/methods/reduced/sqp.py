@@ -26,7 +26,7 @@ _VECTOR = 32
 class Found:
     """`costs` and `bounds` are by unit. A unit that has no true point has an infinite cost, and its last iterate.
 
-    `point` is that of the master's problem, and `duals` are those of its rows, by tag. `is_inexact` is by point.
+    `point` is that of the master's problem, and `duals` are those of its rows, by tag. The rest is by point.
     """
 
     at: Iterate
@@ -34,6 +34,7 @@ class Found:
     bounds: Floats
     point: Floats
     duals: tuple[Ints, Floats]
+    violations: Floats
     is_inexact: Bools
 
 
@@ -103,15 +104,25 @@ def _evaluate(
 
 @np.errstate(all="ignore")
 def descend(
-    reduction: Reduction, part: Template, expansion: Expansion, lowered: Lowered, start: Iterate, run: Run
+    reduction: Reduction,
+    part: Template,
+    expansion: Expansion,
+    lowered: Lowered,
+    start: Iterate,
+    run: Run,
+    wanted: Bools | None = None,
 ) -> Found | None:
-    """With the integers of `lowered` relaxed. None if the devices' own rows have no solution, or time has run out."""
+    """With the integers of `lowered` relaxed. None if the devices' own rows have no solution, or time has run out.
+
+    Units that are not `wanted` stay at their start, and get neither cost nor bound.
+    """
     master = Master(reduction, expansion, lowered, start.decisions)
     if master.infeasible:
         return None
     units, at = master.units, start.take(np.arange(part.count))
     at.output_prices = master.first_prices(at.output_prices)
-    open_, radius, strides = np.ones(units, bool), np.full(units, np.inf), np.full(units, np.inf)
+    open_ = np.ones(units, bool) if wanted is None else wanted.copy()
+    radius, strides = np.full(units, np.inf), np.full(units, np.inf)
     best, bounds, best_x, last_x = (
         np.full(units, np.inf),
         np.full(units, -np.inf),
@@ -121,7 +132,7 @@ def descend(
     last_costs, last_violations = np.full(units, np.inf), np.full(units, np.inf)
     tangent, model, allowed = None, None, tolerance(run.gap)
     for step in range(_MOST_STEPS + 1):
-        at.decisions, points = master.decisions(), np.flatnonzero(open_[master.unit_of_point])
+        at.decisions, points = master.decisions(), np.flatnonzero(open_[master.unit_of_point] | (step == 0))
         if (new := evaluate(reduction, part, at, points, run.finishing(), master)) is None:
             break
         if tangent is None or model is None:
@@ -189,7 +200,13 @@ def descend(
         tangent.put(points, new[0])
     at = evolve(at, decisions=master.decisions(), states=np.nan_to_num(tangent.states))
     return Found(
-        at, best, bounds, master.point(tangent.outputs), master.duals(tangent, at), tangent.is_inexact
+        at,
+        best,
+        bounds,
+        master.point(tangent.outputs),
+        master.duals(tangent, at),
+        tangent.violation,
+        tangent.is_inexact,
     )
 
 

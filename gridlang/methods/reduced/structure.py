@@ -42,6 +42,8 @@ class Reduction:
     limits: Constraint
     outputs: Affine
     signs: Ints
+    in_cones: Bools
+    """Which of those atoms are part of a relaxed equation that is a cone."""
     has_angles: bool
     """Whether it has relaxed equations that are no cones, as the loops of a meshed network give."""
     decisions: Ints
@@ -60,11 +62,16 @@ def reduction_of(template: Template, *, without_angles: bool = False) -> Reducti
         return None
     equations, others = parts
     is_angle = [rows.relaxed & ~cone_rows(template, rows.body)[0] for rows in equations]
+    cones = [
+        rows.take(~angle).body.columns
+        for rows, angle in zip(equations, is_angle, strict=True)
+        if rows.relaxed
+    ]
     if without_angles:
         equations = [rows.take(~angle) for rows, angle in zip(equations, is_angle, strict=True)]
     body = Affine.stack([rows.body for rows in equations])
     start = problem.complete(template.part(slice(1), slice(1)).start()[:, 0])
-    if (states := _states(template, body, start)) is None:
+    if (states := _states(template, body, start, _room(template, others))) is None:
         return None
     is_state = np.isin(np.arange(template.width), states)
     stateful = template.reached_from(is_state) & plain
@@ -104,6 +111,7 @@ def reduction_of(template: Template, *, without_angles: bool = False) -> Reducti
         limit,
         outputs,
         safe_signs(template, atoms, body, Affine.stack([body, limit.body, outputs])),
+        np.isin(join([atom.columns for atom in atoms], np.int64), join(cones, np.int64)),
         not without_angles and any(each.any() for each in is_angle),
         np.flatnonzero(template.variables & ~is_state),
         evolve(master, given=()),
@@ -121,9 +129,7 @@ def _made_of(template: Template, allowed: frozenset[str]) -> Bools:
 def _equations(template: Template, smooth: Bools) -> tuple[list[Constraint], list[Constraint]] | None:
     """The formulation's equations, the library's that bear on its variables, and any that are curved; and the rest."""
     problem, columns = template.problem, template.problem.columns
-    origins = [problem.provenance.element(int(rows.tags[0])).origin for rows in problem.constraints]
-    physics = [rows.body for rows, origin in zip(problem.constraints, origins, strict=True) if origin.physics]
-    electrical = template.needed_by(*physics) & template.variables
+    electrical = _electrical(template)
     if not electrical.any() or (electrical & columns.integer & (columns.upper - columns.lower == 1)).any():
         return None
     is_curved = np.zeros(template.width, bool)
@@ -132,12 +138,12 @@ def _equations(template: Template, smooth: Bools) -> tuple[list[Constraint], lis
         is_curved[atom.columns] = atom.by_argument(moving).all(axis=0)
     is_curved, equations, others = template.reached_from(is_curved), [], []
     continuous = template.variables & ~columns.integer & _is_by_point(template, columns.tags)
-    for rows, origin in zip(problem.constraints, origins, strict=True):
-        body, is_library = rows.body, bool(origin.span and origin.span.source.library)
+    for rows in problem.constraints:
+        body, origin = rows.body, _origin(template, rows)
         chosen = np.zeros(len(body), bool)
         if rows.equality and rows.when is None and not rows.lazy:
             is_networks = origin.physics | (
-                is_library & ~body.all_terms(~(electrical & continuous)[body.columns])
+                _is_library(origin) & ~body.all_terms(~(electrical & continuous)[body.columns])
             )
             is_fit = body.all_terms(smooth[body.columns]) & _is_by_point(template, rows.tags)
             is_fit &= ~body.all_terms(template.is_data[body.columns])
@@ -150,11 +156,35 @@ def _equations(template: Template, smooth: Bools) -> tuple[list[Constraint], lis
     return (equations, others) if equations else None
 
 
+def _origin(template: Template, rows: Constraint) -> Origin:
+    return template.problem.provenance.element(int(rows.tags[0])).origin
+
+
+def _is_library(origin: Origin) -> bool:
+    return bool(origin.span and origin.span.source.library)
+
+
+def _electrical(template: Template) -> Bools:
+    """The variables of the formulation's own rows."""
+    physics = [rows.body for rows in template.problem.constraints if _origin(template, rows).physics]
+    return template.needed_by(*physics) & template.variables
+
+
+def _room(template: Template, others: list[Constraint]) -> Floats:
+    """How freely each variable can follow the others, in its typical sizes."""
+    columns = template.problem.columns
+    room = np.clip((columns.upper - columns.lower) / columns.scale, _NARROWEST, _WIDEST)
+    # A range that varies, or a device's own rows, may leave far less than the widest range.
+    ruled = template.needed_by(*(rows.body for rows in others if _is_library(_origin(template, rows))))
+    own = room * np.where(ruled | (template.ends[:2] >= 0).any(axis=0), 0.01, 1)
+    return np.where(_electrical(template) & (room > _NARROWEST), _WIDEST, own)
+
+
 def _is_by_point(template: Template, tags: Ints) -> Bools:
     return np.asarray((template.axes(tags) | (np.array(template.shape) == 1)).all(axis=1))
 
 
-def _states(template: Template, equations: Affine, start: Floats) -> Ints | None:
+def _states(template: Template, equations: Affine, start: Floats, room: Floats) -> Ints | None:
     """The variables that the equations are solved for. Those with the least room are left as controls.
 
     Counted in their own ranges, the controls are the rows that best span the equations' null space.
@@ -165,9 +195,7 @@ def _states(template: Template, equations: Affine, start: Floats) -> Ints | None
     spare = len(candidates) - len(equations)
     if spare <= 0 or spare > _MOST_CONTROLS or spare * len(candidates) > _MOST_SENSITIVITIES:
         return None if spare else candidates
-    room = np.clip((columns.upper - columns.lower) / columns.scale, _NARROWEST, _WIDEST)
-    # A range that varies may be far narrower than its widest.
-    room = (columns.scale * room * np.where((template.ends[:2] >= 0).any(axis=0), 0.01, 1))[candidates]
+    room = (columns.scale * room)[candidates]
     matrix = template.problem.linearise(equations, start).matrix(len(start))[
         :, candidates
     ] @ sparse.diags_array(room)

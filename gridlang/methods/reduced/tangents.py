@@ -20,6 +20,8 @@ from gridlang.methods.reduced.limits import LimitSlopes, with_new_limits
 from gridlang.methods.reduced.structure import Reduction
 
 FEW_CONTROLS, _MOST_ALWAYS_CURVED = 8, 32
+_MOST_BENDS = 32
+"""Each is a dense row of the master. Of the weaker ones, only the diagonal is kept."""
 _NOISE, _FLAT = 1e-9, 1e-9
 
 
@@ -93,10 +95,14 @@ class Tangent(ByPoint):
 
 @define(eq=False)
 class Model(ByPoint):
-    """In the chosen controls, over their typical sizes. The Lagrangian curves by `(bends @ step)**2 / 2`."""
+    """In the chosen controls, over their typical sizes.
+
+    The Lagrangian curves by `((bends @ step)**2 + stiffness @ step**2) / 2`.
+    """
 
     output_slopes: Floats
     bends: Floats
+    stiffness: Floats
     limits: Ints
     limit_values: Floats
     limit_slopes: Floats
@@ -120,8 +126,8 @@ class Network:
         """Also returns the multipliers of the atoms and the equations."""
         at, outputs = self._at, self._reduction.outputs.at(self.x)
         multipliers, slopes, is_wrong = self._adjoint(at.limit_prices)
-        is_tight = ~is_wrong.any(axis=0)
-        is_inexact = np.asarray(is_wrong[self._reduction.signs != ZERO].any(axis=0))
+        is_tight = np.asarray(~is_wrong.any(axis=0))
+        is_inexact = np.asarray(is_wrong[self._reduction.in_cones].any(axis=0))
         level, is_bound = (at.output_prices * outputs).sum(axis=0), is_tight
         priced = (
             at.limit_prices * np.where(at.limit_prices > 0, self._of_limits(self._limits, at.limits), 0)
@@ -129,7 +135,7 @@ class Network:
         if (at.limit_prices[:, ~is_tight] > 0).any():
             # Without its limits, the point may still have a bound, though a weak one.
             _, slopes, is_wrong = self._adjoint(at.limit_prices * is_tight)
-            is_bound = ~is_wrong.any(axis=0)
+            is_bound = np.asarray(~is_wrong.any(axis=0))
         states = self.x[self._reduction.states[: None if keeps_states else 0]]
         violation = np.where(self.converged, self._violations().max(axis=0, initial=0), np.inf)
         is_bound, level = is_bound & self.converged, level + priced * is_tight
@@ -172,7 +178,8 @@ class Network:
         limits = with_new_limits(self._at.limits, self._limits, sizes, slopes, room, self.converged)
         return Model(
             outputs.reshape(len(reduction.outputs), *bends.shape[1:]),
-            bends,
+            bends[:_MOST_BENDS],
+            (bends[_MOST_BENDS:] ** 2).sum(axis=0),
             limits,
             self._of_limits(self._limits, limits),
             np.array([slopes.of(rows - 1) for rows in limits]).reshape(len(limits), *bends.shape[1:]),

@@ -75,6 +75,7 @@ class Piece:
     duals: Sheet
     costs: Floats
     bounds: Floats
+    violations: Floats
     inexact: Ints
     has_duals: Bools
     written_out: Bools
@@ -92,7 +93,15 @@ class Piece:
             for height in (int(part.template.variables.sum()), len(part.dual_tags))
         )
         costs, masks = np.full(part.units, np.inf), np.zeros((3, part.units), bool)
-        return Piece(next(sheets), next(sheets), costs, -costs, np.zeros(part.units, np.int64), *masks)
+        return Piece(
+            next(sheets),
+            next(sheets),
+            costs,
+            -costs,
+            np.zeros(part.units),
+            np.zeros(part.units, np.int64),
+            *masks,
+        )
 
 
 class Cut:

@@ -171,18 +171,18 @@ class _Gathered:
 
     def narrowed(self, outcome: Outcome, run: Run) -> Outcome:
         """Give the units that hold most of the gap to the general methods."""
-        weights, columns = self._by_unit(), self._template.problem.columns
+        weights = self._by_unit()
         gaps = weights * np.where(
             weights > 0, np.maximum(self._by_unit("costs") - self._by_unit("bounds"), 0), 0
         )
         order = np.argsort(-(gaps := np.where(self._by_unit("written_out"), 0, gaps)), kind="stable")
         is_wide = np.flip(np.flip(gaps[order]).cumsum()) > run.gap * abs(outcome.cost) / 2
         chosen, each = np.isin(np.arange(len(gaps)), order[is_wide]), self._cut[0].unit_columns
-        has_integers, is_timed = (
-            bool((columns.integer & self._template.variables).any()),
-            run.deadline.limit < math.inf,
-        )
-        most = policy.columns_to_close_gap(each, outcome.bound is not None, has_integers, is_timed)
+        template, has_bound = self._template, outcome.bound is not None
+        is_rounded = template.integers > policy.FEW_INTEGERS * len(weights)
+        is_relaxed = len(template.problem.relaxed_tags) > 0
+        is_promising = (is_rounded or (is_relaxed and not has_bound)) and not outcome.inexact[0]
+        most = policy.columns_to_close_gap(each, is_promising, run.deadline.limit < math.inf)
         if not chosen.any() or not run.options.wants_bound:
             return outcome
         if chosen.sum() * each > most:

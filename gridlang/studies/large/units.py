@@ -16,7 +16,7 @@ from gridlang.methods.reduced.tangents import Iterate, Network
 from gridlang.methods.runtime import Flag, Run, stream_tasks
 from gridlang.studies.large.checking import check
 from gridlang.studies.large.parts import Part, Piece
-from gridlang.studies.large.written_out import write_out
+from gridlang.studies.large.written_out import bound_by_points, write_out
 
 
 def solve_units(part: Part, start: Iterate | None, finds_all: bool, run: Run) -> Piece:
@@ -42,6 +42,15 @@ def with_written_out(part: Part, piece: Piece, chosen: Bools, finds_all: bool, r
     run = run.finishing(False)
     units, at_once = np.flatnonzero(chosen), max(policy.COLUMNS_A_GROUP // part.unit_columns, 1)
     waiting = np.array_split(units, -(-len(units) // at_once))[::-1]
+    # Where the reduced method has failed, one unit mostly shows that the model has no solution.
+    if (
+        is_trial := len(units) > 1
+        and not finds_all
+        and piece.checked is not None
+        and piece.checked.failed.any()
+    ):
+        worst = units[piece.violations[units].argmax()]
+        waiting = [some[some != worst] for some in waiting if (some != worst).any()] + [np.array([worst])]
     while waiting and (finds_all or not piece.infeasible.any()):
         some = waiting.pop()
         turn = run.share(len(some) / (len(some) + sum(map(len, waiting))))
@@ -56,10 +65,12 @@ def with_written_out(part: Part, piece: Piece, chosen: Bools, finds_all: bool, r
             waiting += np.array_split(some, 2)[::-1]
         elif failure == "infeasible":
             piece.infeasible[some] = True
-        elif failure and piece.iterate is None:
+        elif failure and piece.checked is None:
             piece.failure = failure
             return piece
-    if piece.iterate is not None or not piece.infeasible.any():
+        elif is_trial and np.isinf(piece.costs[some]).any():
+            break
+    if piece.checked is not None or not piece.infeasible.any():
         piece.checked = check(part.compiled, piece.variables, part.points, run)
     return piece
 
@@ -88,6 +99,7 @@ def _reduce(part: Part, reduction: Reduction, piece: Piece, start: Iterate | Non
         return
     piece.checked, piece.iterate = check(part.compiled, piece.variables, part.points, run), at
     piece.costs, piece.bounds, piece.has_duals[:] = settled.costs, settled.bounds, not run.stopped()
+    piece.violations = settled.violations.reshape(part.units, -1).max(axis=1)
     piece.costs[unsolved := _unsolved(part, piece)] = np.inf
     if run.stopped():
         return
@@ -97,6 +109,10 @@ def _reduce(part: Part, reduction: Reduction, piece: Piece, start: Iterate | Non
         some = part.take(units)
         piece.bounds[units] = np.maximum(
             piece.bounds[units], relaxed_bounds(part.relaxation, some.template, some.units, run)
+        )
+    if piece.inexact.any() and not unsolved.any() and run.options.wants_bound:
+        piece.bounds = np.maximum(
+            piece.bounds, bound_by_points(part, piece, at.limit_prices.sum(axis=0), run)
         )
     if len(units := np.flatnonzero(unsolved)):
         some, own = part.take(units), at.take(part.places(units))

@@ -1,6 +1,7 @@
 """Some units of a template as an ordinary problem, for the general methods."""
 
 import numpy as np
+from attrs import evolve
 
 from gridlang.arrays import Floats, Ints
 from gridlang.ir import Problem
@@ -13,6 +14,7 @@ from gridlang.studies.large.checking import check, stored_columns
 from gridlang.studies.large.parts import Part, Piece
 from gridlang.verification.check import Replay
 
+_MOST_PRESSED = 8
 _BYTES_A_COLUMN = 500
 """The least that the general methods take."""
 
@@ -51,6 +53,25 @@ def write_out(part: Part, piece: Piece, units: Ints, run: Run) -> str:
         costs = np.where(np.isfinite(piece.costs[units]), piece.costs[units], 0)
         piece.bounds[units] = costs - (weights @ costs - found.bound)
     return found.failure if found.point is None and known == np.inf else ""
+
+
+def bound_by_points(part: Part, piece: Piece, pressure: Floats, run: Run) -> float:
+    """Where only sizes tie the operating points and make up the cost, those of most `pressure` give a bound alone."""
+    template, problem = part.template, part.template.problem
+    rows = [side for each in problem.constraints for side in (each.body, each.when) if side is not None]
+    if (
+        part.units > 1
+        or not pressure.any()
+        or (template.needed_by(problem.objective, *rows) & template.is_link).any()
+    ):
+        return -np.inf
+    places = np.sort(np.argsort(-pressure, kind="stable")[: min(np.count_nonzero(pressure), _MOST_PRESSED)])
+    few = template.flattened(places)
+    part = evolve(part, compiled=part.compiled.over(few), template=few, points=part.points[places])
+    trial = evolve(Piece.empty(part), costs=piece.costs.copy())
+    trial.variables.put(np.arange(len(places)), piece.variables.take(places))
+    write_out(part, trial, np.zeros(1, np.int64), run)
+    return float(trial.bounds[0])
 
 
 def _point(expansion: Expansion, problem: Problem, x: Floats, variables: Floats) -> Floats:
