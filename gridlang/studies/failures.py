@@ -70,6 +70,8 @@ def _by_violations(answer: Answer) -> Answer:
             outcome=outcome.noting("no true solution was found, and it is not proved that there is none"),
         )
     worst = list({each.kind: each for each in reversed(replay.summary.violations)}.values())[::-1]
+    # On the way to that point, the devices' lazy rows were not imposed.
+    worst = [each for each in worst if each.kind != "constraint"] or worst
     notes = [f"the nearest point that was found still has: {each}" for each in worst]
     scenario, period = np.argwhere(replay.failed)[0].tolist()
     places = [f"period {period}"] * (not replay.failed[scenario].all())

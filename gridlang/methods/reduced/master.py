@@ -59,7 +59,7 @@ class Master:
         x[self._decisions] = start / lowered.scale[self._decisions]
         self.x = np.clip(np.nan_to_num(x[kept]), program.lower, program.upper)
         self._rows, self._cones = np.zeros(len(program.row_lower)), np.zeros(len(program.cones.constant))
-        self._is_elastic = False
+        self.is_elastic = False
 
     def decisions(self) -> Floats:
         return np.asarray((self._whole() * self._lowered.scale)[self._decisions])
@@ -229,11 +229,11 @@ class Master:
         options = evolve(backend_options(run), rough=True, progress=lambda *_: run.stopped())
         if not program.width:
             return Solution("optimal", np.empty(0), 0.0, np.zeros(len(program.row_lower)), np.empty(0))
-        if not self._is_elastic:
+        if not self.is_elastic:
             (found,) = backend.solve_batch(Batch.of_one(program), options)
             if found.status == "optimal" or run.stopped() or not len(ties) + len(limits):
                 return found
-            self._is_elastic = True
+            self.is_elastic = True
         price = _PENALTY * max(np.abs(program.cost).max(), 1)
         program = _with_slacks(_with_slacks(program, np.append(ties, limits), price, 0), ties, price, 0, 1)
         return backend.solve_batch(Batch.of_one(program), options)[0]

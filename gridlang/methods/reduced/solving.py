@@ -9,7 +9,7 @@ from attrs import define, evolve
 
 from gridlang.arrays import Bools, Floats, Ints, add_at, join, max_at
 from gridlang.backend import Solution
-from gridlang.ir import Affine, Program, Template
+from gridlang.ir import Affine, Constraint, Problem, Program, Template
 from gridlang.ir.expansion import Expansion
 from gridlang.methods import policy
 from gridlang.methods.convex.rounding import Rounding
@@ -23,6 +23,7 @@ from gridlang.methods.reduced.sqp import (
     slices,
     tolerance,
     unit_of,
+    worst_misses,
 )
 from gridlang.methods.reduced.structure import Reduction
 from gridlang.methods.reduced.tangents import FEW_CONTROLS, Iterate, Network
@@ -187,8 +188,10 @@ class _Solver:
             whole = np.flatnonzero(problem.columns.integer & problem.variables)
             problem = problem.with_fixed(whole, np.round(held[whole]))
         for _ in range(_MOST_RESTRICTIONS):
-            if not (broken := problem.broken_lazy_rows(found.point)):
+            if np.isinf(found.costs).all() or not (broken := problem.broken_lazy_rows(found.point)):
                 return found
+            if cleaned := self._without_traces(found, problem, broken):
+                return cleaned
             self._run.log.methods["lazy constraints"] = None
             problem = problem.with_constraints(*(evolve(rows, when=None) for rows in broken))
             lowered, run = lower(problem, CONIC), self._run.quiet()
@@ -200,6 +203,17 @@ class _Solver:
         )
         failed = max_at(unit_of(problem, tags, units), np.ones(len(tags)), units) > 0
         return evolve(found, costs=np.where(failed, np.inf, found.costs))
+
+    def _without_traces(self, found: Found, problem: Problem, broken: list[Constraint]) -> Found | None:
+        """An interior point stays a trace above zero, which is no reason to solve again."""
+        x, allowed = found.point.copy(), tolerance(self._run.gap)
+        own = join([rows.body.columns for rows in broken], np.int64)
+        x[own[(np.abs(x) <= allowed * problem.columns.scale)[own] & (problem.columns.lower[own] == 0)]] = 0
+        x = problem.complete(x)
+        if problem.broken_lazy_rows(x) or (worst_misses(problem, x, 1) > allowed).any():
+            return None
+        decisions = x[self.expansion.columns[: len(self._reduction.decisions)]]
+        return evolve(found, point=x, at=evolve(found.at, decisions=decisions))
 
     def _rounded(self, relaxed: Found) -> Found:
         lowered, tried = self._lowered, [evolve(relaxed, costs=relaxed.costs + np.inf)]

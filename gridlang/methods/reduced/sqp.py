@@ -129,7 +129,7 @@ def descend(
         master.x.copy(),
         master.x.copy(),
     )
-    last_costs, last_violations = np.full(units, np.inf), np.full(units, np.inf)
+    last_costs, last_violations, last_bounds = best.copy(), best.copy(), bounds
     tangent, model, allowed = None, None, tolerance(run.gap)
     for step in range(_MOST_STEPS + 1):
         at.decisions, points = master.decisions(), np.flatnonzero(open_[master.unit_of_point] | (step == 0))
@@ -148,7 +148,8 @@ def descend(
             max_at(master.unit_of_point, ~tangent.converged, units) > 0,
         )
         violations = np.maximum(
-            max_at(master.unit_of_point, tangent.violation, units), _misses(lowered.problem, point, units)
+            max_at(master.unit_of_point, tangent.violation, units),
+            worst_misses(lowered.problem, point, units),
         )
         holds = open_ & (violations <= allowed)
         room = allowance(costs, run.gap)
@@ -160,9 +161,16 @@ def descend(
         )
         run.report(*((bounds[0], best[0]) if units == 1 else ()))
 
-        may_close = (max_at(master.unit_of_point, ~tangent.is_tight, units) == 0) & ~np.isinf(bounds)
+        may_close = max_at(master.unit_of_point, ~tangent.is_tight, units) == 0
         is_level = np.abs(costs - last_costs) <= np.where(may_close, 1e-5, 0.05) * room
         is_stuck = ~holds & (np.abs(violations - last_violations) <= 1e-3 * violations) & ~diverged
+        # Where limits are passed at a steep price, a bound that has stopped rising has taken in that price.
+        is_stuck |= (
+            ~holds
+            & master.is_elastic
+            & (bounds - last_bounds <= 0.02 * (bounds - costs))
+            & (bounds - costs > np.abs(costs))
+        )
         is_done = (
             (best - bounds <= room)
             | (holds & is_level & (last_violations <= 100 * allowed))
@@ -183,7 +191,7 @@ def descend(
             break
         master.x[retreating] = (before + last_x)[retreating] / 2
         last_x = np.where(retreating, last_x, before)
-        strides = master.strides(last_x)
+        strides, last_bounds = master.strides(last_x), bounds
         last_costs, last_violations = (
             np.where(diverged, last_costs, costs),
             np.where(diverged, last_violations, violations),
@@ -210,7 +218,7 @@ def descend(
     )
 
 
-def _misses(problem: Problem, x: Floats, units: int) -> Floats:
+def worst_misses(problem: Problem, x: Floats, units: int) -> Floats:
     """The worst miss of the master's own rows in each unit, with the true outputs."""
     worst, least = np.zeros(units), problem.least_sizes(x)
     for rows in problem.constraints:

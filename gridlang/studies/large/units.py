@@ -57,7 +57,9 @@ def with_written_out(part: Part, piece: Piece, chosen: Bools, finds_all: bool, r
         turn = evolve(
             turn,
             deadline=evolve(
-                turn.deadline, answered=Flag(), portion=run.deadline.portion * len(some) / len(units)
+                turn.deadline,
+                answered=Flag(),
+                portion=run.deadline.portion * (1 if is_trial else len(some) / len(units)),
             ),
         )
         failure = write_out(part, piece, some, turn.with_options(hurried=run.stopped()))
@@ -70,6 +72,7 @@ def with_written_out(part: Part, piece: Piece, chosen: Bools, finds_all: bool, r
             return piece
         elif is_trial and np.isinf(piece.costs[some]).any():
             break
+        is_trial = False
     if piece.checked is not None or not piece.infeasible.any():
         piece.checked = check(part.compiled, piece.variables, part.points, run)
     return piece
@@ -98,7 +101,11 @@ def _reduce(part: Part, reduction: Reduction, piece: Piece, start: Iterate | Non
     if done < len(part.windows):
         return
     piece.checked, piece.iterate = check(part.compiled, piece.variables, part.points, run), at
-    piece.costs, piece.bounds, piece.has_duals[:] = settled.costs, settled.bounds, not run.stopped()
+    least = template.problem.objective.interval(
+        template.problem.columns.lower, template.problem.columns.upper
+    )[0]
+    piece.costs, piece.bounds = settled.costs, np.fmax(settled.bounds, least)
+    piece.has_duals[:] = not run.stopped()
     piece.violations = settled.violations.reshape(part.units, -1).max(axis=1)
     piece.costs[unsolved := _unsolved(part, piece)] = np.inf
     if run.stopped():
