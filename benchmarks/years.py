@@ -6,6 +6,7 @@ Exits with 1 if an answer is wrong. Every run is capped at 8 GB of address space
 """
 
 import json
+import statistics
 import sys
 import tempfile
 from pathlib import Path
@@ -29,31 +30,39 @@ print(json.dumps(seconds))
 """
 
 
-def beside_cvxpy(model, flags, peer, tolerance):
-    found = ours(model, *flags)
-    text, seconds, memory = measured(sys.executable, HERE / "by_hand.py", *peer, gigabytes=20)
-    objective = json.loads(text)["objective"]
-    print(f"  by hand   {seconds:7.1f} s {memory:6.0f} MB  {objective:.8g}")
+def beside_cvxpy(model, flags, peer, tolerance, pairs=1):
+    ratios, agrees = [], True
+    for _ in range(pairs):
+        found = ours(model, *flags)
+        text, seconds, memory = measured(sys.executable, HERE / "by_hand.py", *peer, gigabytes=20)
+        objective = json.loads(text)["objective"]
+        print(f"  by hand   {seconds:7.1f} s {memory:6.0f} MB  {objective:.8g}")
+        ratios.append(seconds / found["seconds"])
+        agrees &= found["status"] == "optimal" and abs(found["objective"] / objective - 1) <= tolerance
+    print_ratios(ratios)
+    return agrees
+
+
+def print_ratios(ratios):
     print(
-        f"  {seconds / found['seconds']:.1f} times as fast, in {found['memory'] / memory:.2f} of the memory"
+        f"  {statistics.median(ratios):.1f} times as fast; pairs from {min(ratios):.1f} to {max(ratios):.1f}"
     )
-    return found["status"] == "optimal" and abs(found["objective"] / objective - 1) <= tolerance
 
 
-def flows(folder, case):
+def flows(folder, case, pairs):
     model = inputs.following_demand(folder, case)
     runs = {
         "gridlang": (GRIDLANG, "pf", model, "--json", "--keep", "gen.p"),
         "peer": (sys.executable, HERE / "flow_peer.py", case, folder / "8760.csv"),
     }
     lowest, times = [], []
-    for name, command in runs.items():
+    for name, command in [*runs.items()] * pairs:
         text, seconds, memory = measured(*command)
         lowest.append(json.loads(text)["min_voltage_pu"])
         times.append(seconds)
         print(f"  {name:9} {seconds:7.1f} s {memory:6.0f} MB  lowest voltage {lowest[-1]:.6f} pu")
-    print(f"  {times[1] / times[0]:.1f} times as fast as power-grid-model")
-    return abs(lowest[0] - lowest[1]) < 1e-6
+    print_ratios([peer / own for own, peer in zip(times[::2], times[1::2], strict=True)])
+    return max(lowest) - min(lowest) < 1e-6
 
 
 def curtailment(folder):
@@ -80,20 +89,20 @@ def scaling(what, small, large):
     return all(each["status"] == "optimal" for each in found)
 
 
-def sampled(count):
+def sampled(count, pairs):
     flags = ("--set", f"samples={count}", "--keep", "pv.q")
     # The peer draws its own samples.
-    return beside_cvxpy(MODELS / "scenarios.grid", flags, ("scenarios", count), 0.01)
+    return beside_cvxpy(MODELS / "scenarios.grid", flags, ("scenarios", count), 0.01, pairs)
 
 
 BENCHMARKS = {
     "battery": lambda _: beside_cvxpy(
         inputs.YEAR / "year_battery.grid", ("--keep", "battery"), ("year_battery",), 1e-3
     ),
-    "scenarios": lambda _: sampled(100),
-    "scenarios_1000": lambda _: sampled(1000),
-    "pf_case1197": lambda folder: flows(folder, CASES / "case1197.m"),
-    "pf_10000": lambda folder: flows(folder, inputs.synthetic_case(folder, 10_000)),
+    "scenarios": lambda _: sampled(100, pairs=5),
+    "scenarios_1000": lambda _: sampled(1000, pairs=1),
+    "pf_case1197": lambda folder: flows(folder, CASES / "case1197.m", pairs=5),
+    "pf_10000": lambda folder: flows(folder, inputs.synthetic_case(folder, 10_000), pairs=1),
     "curtailment": curtailment,
     "again": solving_again,
     "tied_periods": lambda folder: scaling(

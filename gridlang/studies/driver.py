@@ -13,7 +13,6 @@ from gridlang.backend import BackendError
 from gridlang.diagnostics import GridError, Span, error
 from gridlang.methods import policy
 from gridlang.methods.multilevel.bilevel import Level
-from gridlang.methods.multilevel.hierarchy import solve_levels
 from gridlang.methods.multiobjective.goals import Solver
 from gridlang.methods.multiobjective.picking import pick
 from gridlang.methods.multiobjective.tradeoffs import TradeOffs
@@ -174,6 +173,8 @@ def _without_approximation(
 
 
 def _level_solver(prepared: Prepared) -> Solver:
+    from gridlang.methods.multilevel.hierarchy import solve_levels
+
     # A trade-off leaves one objective. Without one, a search ranks the several itself.
     first = evolve(prepared.levels[0], goals=prepared.goals[: 0 if prepared.strategy.tradeoff else None])
     return functools.partial(solve_levels, (first, *_later_levels(prepared)), Checker(prepared.compiled))

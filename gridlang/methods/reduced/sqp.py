@@ -13,7 +13,7 @@ from gridlang.ir.expansion import Expansion
 from gridlang.methods.reduced.master import Master
 from gridlang.methods.reduced.structure import Reduction
 from gridlang.methods.reduced.tangents import Iterate, Model, Network, Tangent
-from gridlang.methods.runtime import Run, stream_tasks
+from gridlang.methods.runtime import Executor, Run, stream_tasks
 from gridlang.passes import Lowered
 
 _MOST_STEPS, _SHARE_OF_GAP, _STILL = 25, 0.5, 1e-7
@@ -80,6 +80,8 @@ def evaluate(
         (reduction, some, at.take(own), keeps_states, master and master.chosen, room[..., own])
         for some, own in slices(part, each, points)
     )
+    # Without the kernel, threads would only wait for each other.
+    run = run if jacobian.elimination.compiled or run.executor.remote else evolve(run, executor=Executor())
     found = list(stream_tasks(_evaluate, tasks, run))
     if sum(len(tangent.level) for tangent, _ in found) < len(points):
         return None

@@ -114,7 +114,9 @@ class Cut:
         is_meshed = self.reduction and self.reduction.has_angles and options.wants_bound
         self._relaxation = _reduction(self.template, without_angles=True) if is_meshed else None
         most = points_at_once(template.width) if self.reduction else policy.COLUMNS_A_GROUP // template.width
-        self._most = max(min(most, _MOST_POINTS, -(-template.count // 2)), 2)
+        if not self.reduction or self.reduction.jacobian.elimination.compiled:
+            most = min(most, _MOST_POINTS, -(-template.count // 2))
+        self._most = max(most, 2)
         self.windows = windows(template.shape, self._most)
         named = [each.tags for each in compiled.constraints if each.named and not each.relaxed]
         self.dual_tags = np.unique(join(named, np.int64))

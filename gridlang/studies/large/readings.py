@@ -80,23 +80,20 @@ class WindowReadings:
             return None
         rows = [each.body for each in compiled.problem.constraints]
 
-        def read(_: Sequence[str] = ()) -> Callable[[int], Electrical]:
-            linked = trajectory.linked(*rows)
-            true = self._schedule.true_trajectory.linked(*rows) if compiled.approximate else linked
+        linked = trajectory.linked(*rows)
+        true = self._schedule.true_trajectory.linked(*rows) if compiled.approximate else linked
 
-            def of_window(index: int) -> Electrical:
-                part, x = compiled.over(linked.part(index)), linked.point(index)
-                return electrical(
-                    Network(part), x, *Checker(part).flow(x if true is linked else true.point(index))
-                )
+        def of_window(index: int, most: int | None = None) -> Electrical:
+            part, x = linked.part(index), linked.point(index)[:, :most]
+            some = compiled.over(part.flattened(np.arange(x.shape[1])) if most else part)
+            flow = Checker(some).flow(x if true is linked else true.point(index)[:, :most])
+            return electrical(Network(some), x, *flow)
 
-            return of_window
-
-        def numbers(keys: Sequence[str]) -> Callable[[int], Mapping[str, Array]]:
-            of_window = read()
+        def numbers(_: Sequence[str]) -> Callable[[int], Mapping[str, Array]]:
             return lambda index: {name: each.numbers for name, each in of_window(index).members.items()}
 
-        first = read()(0)
+        # Two operating points tell what varies.
+        first = of_window(0, 2)
         fixed = {
             name: by_point(network, *each) for name, each in first.members.items() if len(each.numbers) == 1
         }

@@ -8,7 +8,6 @@ from gridlang.ir import Problem
 from gridlang.ir.expansion import Expansion
 from gridlang.ir.windows import Sheet
 from gridlang.memory import require_memory
-from gridlang.methods.pipeline.solving import solve_problem
 from gridlang.methods.runtime import Outcome, PlainVerdict, Run, Verdict
 from gridlang.studies.large.checking import check, stored_columns
 from gridlang.studies.large.parts import Part, Piece
@@ -21,6 +20,8 @@ _BYTES_A_COLUMN = 500
 
 def write_out(part: Part, piece: Piece, units: Ints, run: Run) -> str:
     """Solve these units together, and keep in `piece` what is better. Returns why there is no point, if so."""
+    from gridlang.methods.pipeline.solving import solve_problem
+
     some, places = part.take(units), part.places(units)
     template, total = some.template, float(some.weights.sum()) + 1e-300
     require_memory(
