@@ -7,3 +7,29 @@ import pytest
 def interruptible():
     """A job in the background starts with Ctrl-C ignored, which gridlang respects and some tests need undone."""
     signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.fixture
+def as_template(monkeypatch):
+    """Every model with several operating points counts as large."""
+    monkeypatch.setattr("gridlang.methods.policy.LARGE_STAGE", 0)
+    monkeypatch.setattr("gridlang.methods.policy._FEWEST_POINTS", 2)
+
+
+@pytest.fixture
+def in_windows(as_template, monkeypatch):
+    """And is cut into windows of five operating points, which are kept on disk."""
+    monkeypatch.setattr("gridlang.studies.large.parts.points_at_once", lambda _: 5)
+    monkeypatch.setattr("gridlang.studies.power_flow._BUSES_AT_ONCE", 0)
+    monkeypatch.setattr("gridlang.studies.power_flow._FEWEST_POINTS", 5)
+    monkeypatch.setattr("gridlang.spool._MOST_BYTES", 0)
+
+
+@pytest.fixture
+def compilations(monkeypatch):
+    """Grows with each one."""
+    from gridlang.studies import preparation
+
+    done, compile_model = [], preparation.compile_model
+    monkeypatch.setattr(preparation, "compile_model", lambda *given: done.append(1) or compile_model(*given))
+    return done

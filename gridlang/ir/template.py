@@ -24,11 +24,15 @@ _NUMBERS_AT_ONCE = 1 << 22
 
 @frozen(eq=False)
 class Given:
-    """Columns of data, with `numbers` by scenario, period and column. One that has a `name` can be replaced."""
+    """Columns of data, with `numbers` by scenario, period and column. One that has a `name` can be replaced.
+
+    For the value of a sum, `terms` is the least size of what was added up, against which a row's miss is judged.
+    """
 
     columns: Ints
     numbers: Floats
     name: str = ""
+    terms: Floats | float = 0.0
 
 
 @frozen(eq=False)
@@ -95,6 +99,14 @@ class Template:
     def is_data(self) -> Bools:
         columns = [each.columns for each in self.given] + [each.columns for each in self.derived]
         return self._mask(join(columns, np.int64))
+
+    @functools.cached_property
+    def terms(self) -> Floats:
+        """Those of the `given`, by column."""
+        terms = np.zeros(self.width)
+        for given in self.given:
+            terms[given.columns] = given.terms
+        return terms
 
     @functools.cached_property
     def variables(self) -> Bools:

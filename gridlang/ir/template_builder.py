@@ -44,15 +44,18 @@ class TemplateBuilder(ProblemBuilder):
         self._grow()
         return affine.all_terms(self._is_data[affine.columns])
 
-    def give(self, numbers: Floats, name: str = "") -> Affine:
-        """Data by scenario, period and entry. Without a name, an entry that never varies is a constant."""
+    def give(self, numbers: Floats, name: str = "", *, may_count: bool = True) -> Affine:
+        """Data by scenario, period and entry. Without a name, an entry that never varies is a constant.
+
+        Only those that `may_count` something are taken for integers where they are whole.
+        """
         varies = (numbers != numbers[:1, :1]).any(axis=(0, 1)) | bool(name)
         constant = np.where(varies, 0, numbers[0, 0])
         if not varies.any():
             return Affine.of_constant(constant)
         numbers = numbers if varies.all() else numbers[:, :, varies]
         columns = self._add_data(int(varies.sum()))
-        is_whole, is_binary = kinds_of(numbers)
+        is_whole, is_binary = (each & may_count for each in kinds_of(numbers))
         own = self.columns
         own.integer[columns], own.lower[columns[is_binary]], own.upper[columns[is_binary]] = is_whole, 0, 1
         self._given.append(Given(columns, numbers, name))

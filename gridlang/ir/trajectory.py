@@ -50,9 +50,13 @@ class Trajectory:
                 1 if axis == link.axis and _accumulates(link) else n for axis, n in enumerate(template.shape)
             ]
             held.append(np.full((*shape, len(link.columns)), 0.0 if link.function == "sum" else -np.inf))
+        sizes = [
+            np.zeros(numbers.shape if link.function == "sum" else (1, 1, 1))
+            for link, numbers in zip(links, held, strict=True)
+        ]
         for index, window in enumerate(self.sheet.windows):
             x = self.point(index, needed)
-            for link, numbers in zip(links, held, strict=True):
+            for link, numbers, size in zip(links, held, sizes, strict=True):
                 with np.errstate(invalid="ignore"):
                     u = link.arguments.at(x).T.reshape(*window.shape, -1)
                 place, own = [window.scenarios, window.periods], window[link.axis]
@@ -66,14 +70,22 @@ class Trajectory:
                     evolve(link, parameter=np.array([max(first - own.start, 0)])),
                 )
                 if link.function == "sum":
+                    used = link.arguments.columns
+                    terms = evolve(link.arguments.absolute(), columns=np.arange(len(used)))
+                    terms_at = terms.at(np.maximum(np.abs(x[used]), template.terms[used, None])).T.reshape(
+                        u.shape
+                    )
                     total += inside.value(u, template.probabilities[window.scenarios])
+                    size[tuple(place)] += inside.value(terms_at, template.probabilities[window.scenarios])
                 elif first < own.stop and (link.function == "max" or first >= own.start):
                     np.maximum(total, inside.value(u, template.probabilities), out=total)
         return [
             Given(
-                link.columns, numbers if _accumulates(link) else link.value(numbers, template.probabilities)
+                link.columns,
+                numbers if _accumulates(link) else link.value(numbers, template.probabilities),
+                terms=np.nan_to_num(size.min(axis=(0, 1)), posinf=0),
             )
-            for link, numbers in zip(links, held, strict=True)
+            for link, numbers, size in zip(links, held, sizes, strict=True)
         ]
 
 

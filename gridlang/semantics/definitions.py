@@ -65,7 +65,11 @@ def _named_data(value: Value, scope: Scope) -> Value:
     if not is_known(value, builder) or builder.names_in(value.affine):
         return value
     numbers = builder.observe(value.affine, real_shape(frame, builder))
-    return evolve(value, affine=builder.give(numbers, scope.name)) if np.isfinite(numbers).all() else value
+    return (
+        evolve(value, affine=builder.give(numbers, scope.name, may_count=not value.dimension))
+        if np.isfinite(numbers).all()
+        else value
+    )
 
 
 def overriding_sets(names: Namespace) -> list[t.Set]:

@@ -36,12 +36,14 @@ def rebound(
     ):
         return None
     fresh = Instantiation(after, evolve(model.setting, changeable=model.setting.changeable | changed))
+    counts = {}
     try:
         for name in sorted(changed):
             word = fresh.names.definitions[name].name
             was, now = model.named(word), fresh.named(word)
             if not (isinstance(was, Value) and isinstance(now, Value)) or _form(was) != _form(now):
                 return None
+            counts[name] = not was.dimension
     except GridError:
         return None
     assert isinstance(fresh.output.builder, TemplateBuilder)
@@ -49,7 +51,7 @@ def rebound(
     if (
         fresh.errors.diagnostics
         or new.keys() != changed
-        or not all(_fits(old[name], new[name]) for name in new)
+        or not all(_fits(old[name], new[name], counts[name]) for name in new)
     ):
         return None
     template = template.with_numbers(new)
@@ -63,10 +65,12 @@ def _form(value: Value) -> object:
     return value.dimension, value.shown_in.text, value.frame.shape, value.frame.periods
 
 
-def _fits(old: Floats, new: Floats) -> bool:
+def _fits(old: Floats, new: Floats, may_count: bool) -> bool:
     """Data that were whole numbers, or 0 and 1, may have been compiled as such."""
     low, high = sorted(float(np.abs(each).max()) for each in (old, new))
-    keeps_kind = all((now | ~was).all() for was, now in zip(kinds_of(old), kinds_of(new), strict=True))
+    keeps_kind = not may_count or all(
+        (now | ~was).all() for was, now in zip(kinds_of(old), kinds_of(new), strict=True)
+    )
     return old.shape == new.shape and keeps_kind and (high <= _MOST_CHANGE * low or not new.any())
 
 

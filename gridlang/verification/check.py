@@ -88,19 +88,20 @@ class Checker:
 
     def rows(self, rows: Sequence[Constraint], true: Floats) -> Replay:
         """Some rows alone, at a point that has the power flow's values."""
-        found, (integer, least) = Findings(self._compiled, self._points), self._sizes(true)
+        found, (integer, _, noisy) = Findings(self._compiled, self._points), self._sizes(true)
         for each in rows:
-            found.by_tag("constraint", each.tags, each.miss(true, integer, least * _FLOW_NOISE))
+            found.by_tag("constraint", each.tags, each.miss(true, integer, noisy))
         return Replay(AcCheck(not found.count, violations=tuple(found.listed)), found.failed, true, true)
 
     def _claimed(self, x: Floats) -> Floats:
         return np.sqrt(np.maximum(self._network.member(self._network.buses, "v2", x), 0))
 
-    def _sizes(self, x: Floats) -> tuple[Bools, Floats]:
-        """The columns that count as a row's constant, and the least size of the others."""
+    def _sizes(self, x: Floats) -> tuple[Bools, Floats, Floats]:
+        """The columns that count as a row's constant, and the least size of the others without and with noise."""
         problem, template = self._compiled.problem, self._compiled.template
-        exact = problem.columns.integer | template.is_data if template else problem.columns.integer
-        return exact, problem.least_sizes(x) * ~exact
+        exact = problem.columns.integer | (template.is_data & ~template.is_link if template else False)
+        least, terms = problem.least_sizes(x) * ~exact, template.terms / 2 if template else 0
+        return exact, np.maximum(least, terms), np.maximum(least * _FLOW_NOISE, terms)
 
     def _replay(self, grid: Grid) -> Flow:
         """Generators hold their voltages. Across a short line those say too little, and their powers are held."""
@@ -120,7 +121,7 @@ class Checker:
         """Each row holds at `x`, and at `true` too unless it is the network's own: the power flow judges those."""
         problem, network = self._compiled.problem, self._network
         electrical = {family.name for family in (*network.buses, *network.lines)}
-        integer, least = self._sizes(x)
+        integer, least, noisy = self._sizes(x)
         for rows in problem.constraints:
             if rows.lazy:
                 rows = rows.take(np.isin(rows.tags, solved.firm_tags))
@@ -130,17 +131,17 @@ class Checker:
             if rows.relaxed and origin.physics:
                 continue
             # The repair holds a device's relaxed equation only to a share of its typical size.
-            miss = rows.miss(x, integer, least * (_FLOW_NOISE if rows.relaxed else 1))
+            miss = rows.miss(x, integer, noisy if rows.relaxed else least)
             is_networks = (
                 origin.span and origin.span.source.library and origin.name.split(".")[0] in electrical
             )
             if true is not x and not (origin.physics or is_networks):
-                miss = np.maximum(miss, rows.miss(true, integer, least * _FLOW_NOISE))
+                miss = np.maximum(miss, rows.miss(true, integer, noisy))
             found.by_tag("relaxed equation" if rows.relaxed else "constraint", rows.tags, miss)
 
     def _check_sources(self, true: Floats, found: Findings) -> None:
         template, network, columns = self._compiled.template, self._network, self._compiled.problem.columns
-        least = beside(self._sizes(true)[1] * _FLOW_NOISE, true)
+        least = beside(self._sizes(true)[2], true)
         for family in (*network.families("Substation"), *network.families("Generator")):
             for own in (family.members[name].affine.columns for name in ("p", "q")):
                 lower, upper = columns.lower[own], columns.upper[own]

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 from attrs import evolve, frozen
 
-from gridlang.arrays import Bools, Floats, Ints, max_at
+from gridlang.arrays import Bools, Floats, Ints, add_at, max_at
 from gridlang.ir import Problem, Template
 from gridlang.ir.expansion import Expansion
 from gridlang.methods.reduced.master import Master
@@ -154,7 +154,9 @@ def descend(
             worst_misses(lowered.problem, point, units),
         )
         holds = open_ & (violations <= allowed)
-        room = allowance(costs, run.gap)
+        # A limit that is passed within its tolerance must not make the answer look better.
+        gains = add_at(master.unit_of_point, tangent.gain, units) * holds
+        costs, room = costs + gains, allowance(costs, run.gap)
         improved = holds & (costs <= best + 0.01 * room)
         best[improved], own = costs[improved], improved[master.unit_of_column]
         best_x[own], bounds = (
@@ -174,7 +176,7 @@ def descend(
             & (bounds - costs > np.abs(costs))
         )
         is_done = (
-            (best - bounds <= room)
+            ((best - bounds <= room) & (gains <= 0.1 * room))
             | (holds & is_level & (last_violations <= 100 * allowed))
             | (strides < _STILL)
         )

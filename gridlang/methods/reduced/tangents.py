@@ -77,13 +77,14 @@ class Iterate(ByPoint):
 class Tangent(ByPoint):
     """The Lagrangian is `prices @ outputs + prices @ limits`. Its `level` and `slopes` are a bound where `is_bound`.
 
-    `violation` is that of the worst limit, as a share of its terms.
+    `violation` is that of the worst limit, as a share of its terms. `gain` is what the cost owes to all violations.
     """
 
     converged: Bools
     states: Floats
     outputs: Floats
     violation: Floats
+    gain: Floats
     level: Floats
     slopes: Floats
     is_bound: Bools
@@ -129,21 +130,20 @@ class Network:
         is_tight = np.asarray(~is_wrong.any(axis=0))
         is_inexact = np.asarray(is_wrong[self._reduction.in_cones].any(axis=0))
         level, is_bound = (at.output_prices * outputs).sum(axis=0), is_tight
-        priced = (
-            at.limit_prices * np.where(at.limit_prices > 0, self._of_limits(self._limits, at.limits), 0)
-        ).sum(axis=0)
+        priced = at.limit_prices * np.where(at.limit_prices > 0, self._of_limits(self._limits, at.limits), 0)
         if (at.limit_prices[:, ~is_tight] > 0).any():
             # Without its limits, the point may still have a bound, though a weak one.
             _, slopes, is_wrong = self._adjoint(at.limit_prices * is_tight)
             is_bound = np.asarray(~is_wrong.any(axis=0))
         states = self.x[self._reduction.states[: None if keeps_states else 0]]
         violation = np.where(self.converged, self._violations().max(axis=0, initial=0), np.inf)
-        is_bound, level = is_bound & self.converged, level + priced * is_tight
+        is_bound, level = is_bound & self.converged, level + priced.sum(axis=0) * is_tight
         return Tangent(
             self.converged,
             states,
             np.array(outputs),
             violation,
+            np.maximum(priced, 0).sum(axis=0),
             level,
             slopes,
             is_bound,

@@ -6,7 +6,6 @@ from pathlib import Path
 import pytest
 
 import gridlang
-from gridlang.methods import policy
 from gridlang.methods.runtime import Deadline, Flag
 
 MODELS = Path(__file__).parents[3] / "models"
@@ -53,12 +52,11 @@ def test_a_later_stage_that_is_cut_off_leaves_the_earlier_answer():
     assert (result.status, [stage.name for stage in result.stages]) == ("feasible", ["size"])
 
 
-def test_groups_that_there_is_no_time_for_get_their_power_flow(monkeypatch):
-    monkeypatch.setattr(policy, "SIZE_A_GROUP", 100)
-    monkeypatch.setattr("gridlang.studies.groups._COMPILATIONS_A_GROUP", 1e9)
+def test_windows_that_there_is_no_time_for_get_their_power_flow(in_windows):
     text = "network ieee33\nscenarios s = monte_carlo(8) { load.profile ~ normal(sd = 1 %) }\n"
     text += "minimize expect(sum(line.loss)) in kW\n"
-    result = gridlang.loads(text + "SVG svg at 18 { rating = 1 Mvar }").solve(time_limit=100)
+    model = gridlang.loads(text + "SVG svg at 18 { rating = 1 Mvar }")
+    result, _ = interrupted_at(model, lambda seen: seen[-1].task == "compiling")
     assert (result.status, result.backends) == ("feasible", ())
     assert result.objective == pytest.approx(gridlang.loads(text).solve().objective, rel=1e-6)
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 from distributed import Client, LocalCluster
+from large_models import feeder
 
 import gridlang
 
@@ -17,6 +18,7 @@ SVG svg at 18 { rating = 500 kvar }
 scenarios errors = monte_carlo(600) { load.profile ~ normal(sd = 10 %) }
 minimize expect(sum(line.loss)) in kW
 """
+TIED = "Storage battery at 9 { power = 1 MW, capacity = 2 MWh, efficiency = 95 % }\nminimize sum(price * grid.p * dt)"
 SEARCHED = """
 network ieee33
 SVG svg at 18 { rating = choose 0 kvar .. 600 kvar by 200 kvar }
@@ -24,7 +26,8 @@ stage size { minimize sum(line.loss) + 0.02 * sum(svg.rating) in kW; solve enume
 """
 
 
-def test_a_cluster_gives_the_local_answer_even_if_a_worker_is_lost():
+def test_a_cluster_gives_the_local_answer_even_if_a_worker_is_lost(monkeypatch):
+    monkeypatch.setattr("gridlang.studies.large.parts.points_at_once", lambda _: 50)
     model = gridlang.loads(SAMPLED)
     local = model.solve(jobs=1)
     settings = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
@@ -43,6 +46,11 @@ def test_a_cluster_gives_the_local_answer_even_if_a_worker_is_lost():
             "optimal",
             pytest.approx(local.objective, rel=1e-9),
         )
+        # Tied periods and plain power flows are shared out too.
+        monkeypatch.setattr("gridlang.studies.power_flow._BUSES_AT_ONCE", 0)
+        tied = gridlang.loads(feeder(0, periods=900)[0] + TIED)
+        assert tied.solve(cluster=client).objective == pytest.approx(tied.solve(jobs=1).objective, rel=1e-9)
+        assert tied.power_flow(cluster=client).losses_kw == tied.power_flow(jobs=1).losses_kw
         searched = gridlang.loads(SEARCHED)
         assert searched.solve(cluster=client).objective == pytest.approx(searched.solve(jobs=1).objective)
         assert client.status == "running"
