@@ -32,6 +32,8 @@ print(json.dumps(outcomes))
 """
 
 FEEDER = "network ieee33\n"
+YEARS = FEEDER + "time 1000000 periods of 1 h\n"
+MANY_BUSES = "bus 34 .. 1000 { nominal = 10 kV }\n"
 GOAL = "\nminimize expect(sum(line.loss))\n"
 
 
@@ -48,16 +50,27 @@ def chain(count):
 
 CASES = {
     "periods": ("time 10000000 periods of 1 h", "from 1 to 1,000,000"),
-    "points": (sampled(10_000, 1000), "10,000 periods by 1,000 scenarios, over the limit of 2,000,000"),
-    "points_by_draws": (sampled(10_000, 1000, "load.profile ~ normal(sd = 5 %)"), "over the limit of"),
-    "size": (sampled(1000, 1000), "over the limit of 30,000,000"),
-    "size_by_periods": (FEEDER + "time 1000000 periods of 1 h" + GOAL, "over the limit of 30,000,000"),
-    "size_by_draws": (sampled(1_000_000, 2, "load.profile ~ normal(sd = 5 %)"), "over the limit of"),
-    "size_by_variables": (
-        "time 1000000 periods of 1 h\n" + "".join(f"var x{n}\n" for n in range(100)),
-        "over the limit of 30,000,000",
+    "points": (sampled(100_000, 1000), "100,000 periods by 1,000 scenarios, over the limit of 20,000,000"),
+    "points_by_draws": (sampled(10_000, 1000, "load.profile ~ normal(sd = 5 %)"), "20,000,000 values"),
+    "size": (sampled(10_000, 2000) + MANY_BUSES, "over the limit of 10,000,000,000"),
+    "size_by_periods": (
+        YEARS + "bus 34 .. 20000 { nominal = 10 kV }" + GOAL,
+        "over the limit of 10,000,000,000",
     ),
-    "memory": (FEEDER + "time 200000 periods of 1 h" + GOAL, "does not fit in memory"),
+    "size_by_draws": (sampled(1_000_000, 2, "load.profile ~ normal(sd = 5 %)"), "20,000,000 values"),
+    "size_by_variables": (
+        "time 1000000 periods of 1 h\n" + "".join(f"var x{n}\n" for n in range(10_001)),
+        "over the limit of 10,000,000,000",
+    ),
+    "written_out": (YEARS + "set line { switchable = true }" + GOAL, "over the limit of 30,000,000"),
+    "memory": (
+        YEARS + "Storage battery at 18 { power = 1 MW, capacity = 1 MWh }" + GOAL,
+        "needs at least 3.0 GB",
+    ),
+    "memory_written_out": (
+        FEEDER + "time 200000 periods of 1 h\nset line { switchable = true }" + GOAL,
+        "GB of memory, and can have 1.0 GB",
+    ),
     "scenarios": (sampled(1, 10**7), "100,000"),
     "scenario_values": (sampled(24, 50_000, "load.profile ~ normal(sd = 5 %)"), "20,000,000 values"),
     "product": (
@@ -114,7 +127,7 @@ def test_a_limit_is_named_under_the_cap(outcomes, case):
     assert seconds < 30
 
 
-@pytest.mark.parametrize(("buses", "points"), [(33, 24 * 1000), (1197, 96), (33, 8760)])
+@pytest.mark.parametrize(("buses", "points"), [(33, 24 * 1000), (1197, 35_136), (10_000, 8760)])
 def test_real_studies_are_far_inside(tmp_path, buses, points):
     """Ten times as many operating points, with a bus, a line and a load at each node."""
     text = f"bus 1 .. {3 * buses} {{ nominal = 10 kV }}\ntime {10 * points} periods of 1 h"

@@ -31,10 +31,11 @@ _FEW_LINKS, _MOST_INTEGER_LINKS = 12, 40
 _MOST_KKT_PAIRS, _MOST_LARGE_CANDIDATES = 400, 12
 LARGE_STAGE, _FEWEST_POINTS, WRITABLE_STAGE = 30_000, 8, 300_000
 """The first and the last are sizes: operating points times instances."""
-QUICK_TO_WRITE_OUT = 1_000_000
+QUICK_TO_WRITE_OUT = 300_000
 """A size up to which a model is written out only to count its rows, or to place an error."""
 COLUMNS_A_GROUP, _MOST_TO_WRITE_OUT = 120_000, 1_000_000
 """Of a template's units that are written out together, and of one unit that the reduced method has failed on."""
+_MOST_TO_PROVE = 75_000
 FIRST_ROUND = 0.7
 """Of the time, for solving a template's parts in turn. The rest is for a power flow of those that are left."""
 
@@ -115,7 +116,7 @@ def choose_methods(
         case TemplateStructure(is_single_level=False):
             yield "written out"
         case TemplateStructure(size) if not structure.is_separable():
-            # Benders proves more about integers, and keeps its cuts along a front, while the model fits it.
+            # Benders keeps its cuts along a front, and proves more about many integers, while the model fits it.
             is_apt = reduces(options) and (structure.is_plain or size > WRITABLE_STAGE)
             yield "template" if is_apt and structure.is_reducible() else "written out"
         case TemplateStructure():
@@ -189,14 +190,21 @@ def writes_out_failure(unit_columns: int) -> bool:
     return unit_columns <= _MOST_TO_WRITE_OUT
 
 
-def columns_to_close_gap(unit_columns: int, is_promising: bool, is_timed: bool) -> float:
+def columns_to_close_gap(unit_columns: int, unit_integers: float, is_exact: bool, is_timed: bool) -> float:
     """How much of a template may be written out, only to prove or better a true answer.
 
-    That `is_promising` where the reduced method has no bound or has only rounded, and the relaxation looks exact.
+    There is most to gain where many integers were only rounded, and least where a few have been branched on.
     """
-    if not writes_out_failure(2 * unit_columns):
-        return 0
-    return float("inf") if is_timed else 1e6 if is_promising else 75e3
+    if not (most := columns_to_relax(unit_columns)) or is_timed:
+        return most and float("inf")
+    if unit_integers > FEW_INTEGERS and is_exact:
+        return most
+    return _MOST_TO_PROVE / (10 if unit_integers else 1)
+
+
+def columns_to_relax(unit_columns: int) -> float:
+    """The same for the relaxation alone, of units that have no bound."""
+    return _MOST_TO_WRITE_OUT * writes_out_failure(2 * unit_columns)
 
 
 def repairs_by_newton(program: Program, options: SolveOptions) -> bool:

@@ -23,7 +23,7 @@ from gridlang.semantics.parameters import PLAIN_TYPES
 from gridlang.syntax import tree as t
 from gridlang.uncertainty.histories import long_column
 from gridlang.uncertainty.limits import limits_of
-from gridlang.uncertainty.outcomes import Change, errors_at
+from gridlang.uncertainty.outcomes import Change, check_size, errors_at, width_of
 from gridlang.uncertainty.targets import Target, find_target
 
 _ARGUMENTS = {
@@ -62,6 +62,7 @@ def read_draw(model: Context, field: t.Field) -> Draw:
         mend = suggest(name.span.text, _ARGUMENTS, f"use one of {listing(_ARGUMENTS)}")
         mend = mend if isinstance(call, t.Call) else "write for example 'normal(sd = 10 %)'"
         raise error(name.span, f"'{name.span.text}' is not a distribution", mend)
+    check_size(1, width_of([target]), field.span)
     call, shape = _sharing(call, target)
     required, optional = _ARGUMENTS[call.function.text]
     nodes = bind(call, required, [*optional, "relative", "min", "max"])

@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 from attrs import define, evolve
 
 from gridlang.arrays import Bools, Floats, Ints, add_at, join, max_at
-from gridlang.backend import Solution
 from gridlang.ir import Affine, Constraint, Problem, Program, Template
 from gridlang.ir.expansion import Expansion
 from gridlang.methods import policy
@@ -30,7 +27,7 @@ from gridlang.methods.reduced.tangents import FEW_CONTROLS, Iterate, Network
 from gridlang.methods.runtime import Run
 from gridlang.passes import CONIC, lower
 
-_MOST_RESTRICTIONS = 6
+_MOST_RESTRICTIONS, _MOST_ROUNDINGS = 6, 4
 
 
 @define(eq=False)
@@ -216,22 +213,33 @@ class _Solver:
         return evolve(found, point=x, at=evolve(found.at, decisions=decisions))
 
     def _rounded(self, relaxed: Found) -> Found:
-        lowered, tried = self._lowered, [evolve(relaxed, costs=relaxed.costs + np.inf)]
-
-        def solve(fixed: Program) -> Solution:
-            if found := self._descend_within(fixed, relaxed.at):
-                tried.append(self._with_lazy_rows(found, found.point))
-            # Where there are many units, those that fail are left to another method.
-            is_done = len(relaxed.costs) > 1 or math.isfinite(tried[-1].costs[0])
-            return Solution("feasible", fixed.start) if is_done else Solution("stopped")
-
+        """Where that breaks a limit, the integers of those operating points are rounded the other way."""
+        lowered, program = self._lowered, self._lowered.program
         # To the rounding, whatever the network sees is physics and not logic.
         is_seen = np.isin(
             lowered.columns, self.expansion.columns[np.isin(self.expansion.variables, self._seen)]
         )
-        rounding = Rounding(evolve(lowered.program, quadratic=lowered.program.quadratic + is_seen), self._run)
-        rounding.complete(lowered.start(relaxed.point), solve)
-        return tried[-1]
+        rounding = Rounding(evolve(program, quadratic=program.quadratic + is_seen), self._run)
+        x, best = lowered.start(relaxed.point), evolve(relaxed, costs=relaxed.costs + np.inf)
+        scenario, period = lowered.problem.provenance.operating_points(program.column_tags)
+        point = np.maximum(scenario, 0) * self._part.shape[1] + np.maximum(period, 0)
+        for _ in range(_MOST_ROUNDINGS):
+            if (whole := rounding.nearest(x, program)) is None or self._run.stopped():
+                break
+            lower, upper = (np.where(program.integer, whole, each) for each in (program.lower, program.upper))
+            if not (found := self._descend_within(evolve(program, lower=lower, upper=upper), relaxed.at)):
+                break
+            best = self._with_lazy_rows(found, found.point)
+            is_broken = (best.violations > tolerance(self._run.gap))[point] | ((scenario < 0) & (period < 0))
+            moved = np.where(is_broken & rounding.matters, whole - x, 0)
+            if np.isfinite(best.costs).all() or not (np.abs(moved) > 1e-4).any():
+                break
+            program = evolve(
+                program,
+                lower=np.where(moved < -1e-4, whole + 1, program.lower),
+                upper=np.where(moved > 1e-4, whole - 1, program.upper),
+            )
+        return best
 
     @property
     def _seen(self) -> Ints:

@@ -18,6 +18,7 @@ from gridlang.methods.runtime import SolveOptions
 from gridlang.semantics import Compiled
 from gridlang.studies.large.checking import Checked
 
+_BYTES_A_DECISION = 1000
 _MOST_POINTS = 1200
 """With more in one program, its solver gains nothing, and the cores run short of work."""
 
@@ -133,6 +134,13 @@ class Cut:
             )
 
         self._groups = [list(group) for _, group in itertools.groupby(self.windows, owner)]
+
+    @property
+    def least_bytes(self) -> int:
+        """What the master problem of one unit takes. The rest is held a window at a time."""
+        scenarios, periods = self.template.shape
+        points = {"whole": scenarios * periods, "scenario": periods}.get(self.unit, 1)
+        return points * len(self.reduction.decisions) * _BYTES_A_DECISION if self.reduction else 0
 
     def __len__(self) -> int:
         return len(self._groups)

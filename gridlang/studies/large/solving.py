@@ -9,10 +9,11 @@ from typing import Any, TypeAlias
 import numpy as np
 from attrs import evolve, frozen
 
-from gridlang.arrays import Floats, Ints
+from gridlang.arrays import Bools, Floats, Ints
 from gridlang.ir import Problem, Template
 from gridlang.ir.trajectory import Trajectory
 from gridlang.ir.windows import Sheet
+from gridlang.memory import require_memory
 from gridlang.methods import policy
 from gridlang.methods.reduced.tangents import Iterate
 from gridlang.methods.runtime import Outcome, Run, stream_tasks
@@ -58,6 +59,7 @@ class TemplateSolver:
 
     def __call__(self, problem: Problem, run: Run, _: Floats | None) -> Outcome:
         cut, template = self.cut(problem, run), self._template.with_problem(problem)
+        require_memory(cut.least_bytes, "with the operating points that are tied together, the model")
         gathered, reduction = _Gathered(self._compiled, template, cut), cut.reduction
         key = reduction and (
             template.shape,
@@ -156,7 +158,7 @@ class _Gathered:
             residuals=worst_residuals([each.residuals for each in checks]),
         )
         weights, cost = self._by_unit(), template.problem.cost(x)
-        bound = float(weights @ np.where(weights > 0, self._by_unit("bounds"), 0))
+        bound = float(weights @ np.where(weights > 0, self._bounds(), 0))
         # A cost of zero has no relative gap, so there the power flow's rounding must not replace it.
         claimed = float(weights @ np.where(weights > 0, self._by_unit("costs"), 0))
         size = float(template.problem.objective.magnitude(template.problem.columns.scale)[0])
@@ -171,28 +173,38 @@ class _Gathered:
 
     def narrowed(self, outcome: Outcome, run: Run) -> Outcome:
         """Give the units that hold most of the gap to the general methods."""
-        weights = self._by_unit()
-        gaps = weights * np.where(
-            weights > 0, np.maximum(self._by_unit("costs") - self._by_unit("bounds"), 0), 0
-        )
+        template, weights = self._template, self._by_unit()
+        gaps = weights * np.where(weights > 0, np.maximum(self._by_unit("costs") - self._bounds(), 0), 0)
         order = np.argsort(-(gaps := np.where(self._by_unit("written_out"), 0, gaps)), kind="stable")
         is_wide = np.flip(np.flip(gaps[order]).cumsum()) > run.gap * abs(outcome.cost) / 2
         chosen, each = np.isin(np.arange(len(gaps)), order[is_wide]), self._cut[0].unit_columns
-        template, has_bound = self._template, outcome.bound is not None
-        is_rounded = template.integers > policy.FEW_INTEGERS * len(weights)
-        is_relaxed = len(template.problem.relaxed_tags) > 0
-        is_promising = (is_rounded or (is_relaxed and not has_bound)) and not outcome.inexact[0]
-        most = policy.columns_to_close_gap(each, is_promising, run.deadline.limit < math.inf)
         if not chosen.any() or not run.options.wants_bound:
             return outcome
-        if chosen.sum() * each > most:
-            run.log.out_of_work |= most > 0
-            return outcome if most else outcome.noting("the model is too large for a proof by branching")
+        integers, is_timed = template.integers / len(weights), run.deadline.limit < math.inf
+        most = policy.columns_to_close_gap(each, integers, not outcome.inexact[0], is_timed)
+        if chosen.sum() * each <= most:
+            return self._written_out(chosen, run)
+        run.log.out_of_work |= most > 0
+        chosen &= np.isinf(self._by_unit("bounds"))
+        # Where cones are pushed to their false side, one bound on all the tied points is slow and says nothing.
+        has_loops = bool(self._cut.reduction and self._cut.reduction.has_angles)
+        can_relax = len(template.problem.relaxed_tags) and (has_loops or self._cut.unit == "operating point")
+        if can_relax and 0 < chosen.sum() * each <= policy.columns_to_relax(each):
+            outcome = self._written_out(chosen, run.with_options(relaxed=True))
+        return outcome if most else outcome.noting("the model is too large for a proof by branching")
+
+    def _written_out(self, chosen: Bools, run: Run) -> Outcome:
         masks = np.split(chosen, np.cumsum([len(each) for each in self._weights.values()])[:-1])
         indices = [index for index, mask in enumerate(masks) if mask.any()]
         tasks = ((*self._restored(index), masks[index], False) for index in indices)
         self.take(with_written_out, indices, tasks, run.doing("narrowing the gap"), True)
         return self.outcome()
+
+    def _bounds(self) -> Floats:
+        """No unit costs less than the ranges allow."""
+        problem = self._cut.template.problem
+        least = problem.objective.interval(problem.columns.lower, problem.columns.upper)[0]
+        return np.asarray(np.fmax(self._by_unit("bounds"), least))
 
     def _by_unit(self, name: str = "") -> Floats:
         """A field of the pieces, or the weights."""

@@ -30,6 +30,8 @@ def solve_units(part: Part, start: Iterate | None, finds_all: bool, run: Run) ->
         # What the reduced method cannot lower is for the general one to solve, or to put in words.
         with contextlib.suppress(GridError):
             _reduce(part, part.reduction, piece, start, run)
+            if piece.checked is None and run.stopped():
+                return piece
     open_, piece.hurried = _unsolved(part, piece) & ~piece.infeasible, run.stopped()
     if piece.infeasible.any() and not finds_all:
         return piece
@@ -101,10 +103,7 @@ def _reduce(part: Part, reduction: Reduction, piece: Piece, start: Iterate | Non
     if done < len(part.windows):
         return
     piece.checked, piece.iterate = check(part.compiled, piece.variables, part.points, run), at
-    least = template.problem.objective.interval(
-        template.problem.columns.lower, template.problem.columns.upper
-    )[0]
-    piece.costs, piece.bounds = settled.costs, np.fmax(settled.bounds, least)
+    piece.costs, piece.bounds = settled.costs, settled.bounds
     piece.has_duals[:] = not run.stopped()
     piece.violations = settled.violations.reshape(part.units, -1).max(axis=1)
     piece.costs[unsolved := _unsolved(part, piece)] = np.inf

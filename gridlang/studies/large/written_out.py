@@ -8,6 +8,7 @@ from gridlang.ir import Problem
 from gridlang.ir.expansion import Expansion
 from gridlang.ir.windows import Sheet
 from gridlang.memory import require_memory
+from gridlang.methods import policy
 from gridlang.methods.runtime import Outcome, PlainVerdict, Run, Verdict
 from gridlang.studies.large.checking import check, stored_columns
 from gridlang.studies.large.parts import Part, Piece
@@ -19,7 +20,10 @@ _BYTES_A_COLUMN = 500
 
 
 def write_out(part: Part, piece: Piece, units: Ints, run: Run) -> str:
-    """Solve these units together, and keep in `piece` what is better. Returns why there is no point, if so."""
+    """Solve these units together, and keep in `piece` what is better. Returns why there is no point, if so.
+
+    Where a true point is known, the work has a budget, and a `relaxed` run only seeks a bound.
+    """
     from gridlang.methods.pipeline.solving import solve_problem
 
     some, places = part.take(units), part.places(units)
@@ -34,6 +38,12 @@ def write_out(part: Part, piece: Piece, units: Ints, run: Run) -> str:
         template, np.flatnonzero(template.variables), by_scenario=some.units > 1, weights=weights
     )
     problem, known = expansion.problem, float(weights @ piece.costs[units])
+    if known < np.inf and run.options.relaxed:
+        columns = evolve(problem.columns, integer=np.zeros_like(problem.columns.integer))
+        firm = tuple(rows for rows in problem.constraints if not rows.lazy and rows.when is None)
+        problem = evolve(problem, columns=columns, constraints=firm)
+    elif known < np.inf:
+        run = evolve(run, deadline=run.deadline.budgeted(policy.PROOF_WORK))
     start = (
         _point(expansion, problem, problem.start_point(), piece.variables.take(places))
         if known < np.inf
@@ -42,10 +52,12 @@ def write_out(part: Part, piece: Piece, units: Ints, run: Run) -> str:
     found = solve_problem(
         problem, run.quiet(), lambda x, solved: _verdict(some, expansion, x, solved, run), start
     )
+    run.log.out_of_work |= bool((budget := run.deadline.budget) and budget.until < 0 and budget.is_spent)
     piece.written_out[units] = True
     piece.inexact[units[0]] += max(found.inexact[0] - piece.inexact[units].sum(), 0)
-    piece.notes += found.notes
-    if found.point is not None and (known == np.inf or (found.valid and found.cost < known)):
+    piece.notes += found.notes * (found.valid or known == np.inf)
+    is_better = found.valid and found.cost < known and not run.options.relaxed
+    if found.point is not None and (known == np.inf or is_better):
         piece.variables.put(places, found.point[expansion.columns])
         piece.duals.put(places, _duals(some, expansion, found) * total)
         piece.costs[units] = expansion.costs.at(found.point) if found.valid else np.inf
