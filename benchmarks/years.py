@@ -21,10 +21,10 @@ model = gridlang.load(sys.argv[1])
 first, middle = model.solve(), time.perf_counter()
 price = numpy.loadtxt(sys.argv[2], delimiter=",", skiprows=1, usecols=2)
 seconds = [middle - began]
-for seed in range(3):
-    began, noise = time.perf_counter(), numpy.random.default_rng(seed).normal(1.1, 0.1, len(price))
+for spread in (0, 0.1):
+    began, noise = time.perf_counter(), numpy.random.default_rng(0).normal(1.05, spread, len(price))
     second = model.with_params({"price": price * noise}).solve()
-    assert second.status == "optimal" and second.objective > 1.05 * first.objective
+    assert second.status == "optimal" and second.objective > 1.01 * first.objective
     seconds.append(time.perf_counter() - began)
 print(json.dumps(seconds))
 """
@@ -77,8 +77,9 @@ def solving_again(_):
     first, *later = json.loads(
         measured(sys.executable, "-c", AGAIN, year / "year_battery.grid", year / "year.csv")[0]
     )
-    shares = ", ".join(f"{each:.1f} s ({each / first:.2f})" for each in later)
-    print(f"  first {first:.1f} s, then with new prices {shares}")
+    print(f"  first solve {first:.1f} s")
+    for what, seconds in zip(("5 % higher", "also changed hour by hour"), later, strict=True):
+        print(f"  prices {what}: {seconds:.1f} s, {seconds / first:.2f} of the first")
     return True
 
 

@@ -11,9 +11,8 @@ import numpy as np
 from attrs import frozen
 
 from gridlang.arrays import Floats, Ints
+from gridlang.methods.reduced.steps import INVERT, SCALE, SUBTRACT
 
-SUBTRACT, SCALE, INVERT = 0, 1, 2
-"""A step `(kind, t, k, s)` is `y[t] -= a[k] * y[s]`, `y[t] *= a[k]` or `y[t] = 1 / y[t]`."""
 _LEAST_PIVOT, _SINGULAR = 0.05, 1e-13
 """The first is a share of the largest entry in the column."""
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from gridlang.arrays import Floats, Ints
 from gridlang.jit import compiled
-from gridlang.methods.reduced.elimination import SCALE, SUBTRACT
+from gridlang.methods.reduced.steps import SCALE, SUBTRACT
 
 _AT_ONCE = 64
 
