@@ -55,7 +55,9 @@ class Executor:
 
     def stream(self, function: Callable[..., _T], tasks: Iterable[tuple[Any, ...]]) -> Iterator[_T]:
         """The results in order, from threads or the cluster. Only a few tasks and results are in memory at once."""
-        if not self._client and self.jobs == 1:
+        first = list(itertools.islice(tasks := iter(tasks), 2 * (self.jobs > 1)))
+        tasks = itertools.chain(first, tasks)
+        if not self._client and len(first) < 2:
             yield from itertools.starmap(function, tasks)
             return
         pool = self._client.get_executor(pure=False) if self._client else self._pool(threads=True)
