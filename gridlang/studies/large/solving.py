@@ -201,10 +201,10 @@ class _Gathered:
         return self.outcome()
 
     def _bounds(self) -> Floats:
-        """No unit costs less than the ranges allow."""
-        problem = self._cut.template.problem
+        """No unit costs less than the ranges allow. Units that share one bound must keep their shares of it."""
+        problem, bounds = self._cut.template.problem, self._by_unit("bounds")
         least = problem.objective.interval(problem.columns.lower, problem.columns.upper)[0]
-        return np.asarray(np.fmax(self._by_unit("bounds"), least))
+        return np.where(self._by_unit("written_out") & np.isfinite(bounds), bounds, np.fmax(bounds, least))
 
     def _by_unit(self, name: str = "") -> Floats:
         """A field of the pieces, or the weights."""
