@@ -24,7 +24,7 @@ SECONDS = 20
 def by_scip(model):
     """Its status, its objective and its seconds. A run that is cut off counts with the time that it had."""
     prepared = Study(model._sources, None, 0)
-    prepared = prepared.check_all(prepared.scenarios(prepared.steps[0]))
+    prepared = prepared.check_all(prepared.scenarios(prepared.steps[0]), written_out=True)
     problem = prepared.compiled.problem.without_laziness()
     exact = lower(problem, EXACT)
     program = presolve(exact.program).program
