@@ -89,16 +89,22 @@ def test_a_plan_that_breaks_its_own_rule_is_no_candidate() -> None:
 def test_the_reactive_planning_study_on_fewer_scenarios() -> None:
     folder = Path(__file__).parents[3] / "models"
     text = (folder / "reactive_planning.grid").read_text(encoding="utf-8")
-    model = gridlang.loads(text.replace("samples, 50", "samples, 14"), {"case": 2}, folder=folder)
-    result = model.solve(jobs=1)
+    # The swarm's matching can differ between machines.
+    text = text.replace("samples, 50", "samples, 14").replace("matching = swarm", "matching = iman_conover")
+    result = gridlang.loads(text, {"case": 2}, folder=folder).solve(jobs=1)
     assert result.ac_check.passed and result.ac_check.max_voltage_pu < 1.0601
-    assert (result.status, result.objective) == ("optimal", 0)
     # 13 Mvar of banks and 4 of SVG cost 546,800 CNY a year, and all that is bought here is banks.
-    needed = "constraint sum(reactor.steps) >= 2\n"
-    result = gridlang.loads(
-        text.replace("samples, 50", "samples, 14") + needed, {"case": 2}, folder=folder
-    ).solve(jobs=1)
     assert result["capacity"].item() > 0
     assert result.objective == pytest.approx(
         result["capacity"].item() * 70 * 546_800 / (13 * 70 + 4 * 300), rel=1e-3
     )
+
+
+def test_a_plan_that_costs_nothing_is_optimal() -> None:
+    folder = Path(__file__).parents[3] / "models"
+    text = (
+        (folder / "reactive_planning.grid").read_text(encoding="utf-8").replace("samples, 50", "samples, 14")
+    )
+    text = text.replace("low = 0.94 pu, high = 1.06 pu", "low = 0.9 pu, high = 1.12 pu")
+    result = gridlang.loads(text, {"case": 2}, folder=folder).solve(jobs=1)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(0, abs=1e-7))

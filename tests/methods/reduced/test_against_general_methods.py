@@ -115,8 +115,8 @@ def test_a_model_too_large_for_remedies_says_what_breaks(monkeypatch, text, kind
 
 def test_points_that_are_relaxed_together_give_the_relaxations_bound_and_no_more(alone):
     # The cheap hours cost less than their share of the gap.
-    text = "SVG svg at {a} {{ rating = 10 kvar }}\nPV pv at {b} {{ rating = 5 MVA, profile = 0.9 }}\n"
-    text += "set bus {{ vmax = 1.5 pu }}\nseries weight = [0.001, 0.001, 1]\nminimize sum(weight * abs(bus.v2 - 1))"
+    text = "SVG svg at {a} {{ rating = 10 kvar }}\nPV pv at {b} {{ rating = 12 MVA, profile = shine }}\n"
+    text += "set bus {{ vmax = 1.5 pu }}\nseries shine = [0.07, 0.08, 1]\nminimize voltage_deviation(bus)"
     model = gridlang.loads(study(0, text, periods=3))
     result, relaxed = model.solve(jobs=1), model.solve(relaxed=True, decompose="none")
     assert result.status == "feasible" and result.bound == pytest.approx(relaxed.objective, rel=1e-3)
