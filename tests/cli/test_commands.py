@@ -235,3 +235,17 @@ print(gridlang.load({str(ROOT / "models" / "losses.grid")!r}).solve(gap=0, jobs=
     finally:
         with contextlib.suppress(ProcessLookupError):
             os.killpg(process.pid, signal.SIGKILL)
+
+
+@pytest.mark.parametrize("command", ["solve", "pf"])
+@pytest.mark.parametrize("place", ["saved", "saved.nc"])
+def test_keep_chooses_what_is_printed_and_saved(run, command, place):
+    code, out, _ = run(command, "m.grid", "--json", "--keep", "bus.v,line.loss", "--out", place)
+    printed, saved = json.loads(out)["values"], gridlang.load_result(place)
+    assert code == 0 and printed.keys() == saved.values.keys() == {"bus.v", "line.loss"}
+    assert saved["bus.v"].values.tolist() == printed["bus.v"]["data"]
+
+
+def test_a_slip_in_keep_loses_nothing(run):
+    code, out, err = run("solve", "m.grid", "--json", "--keep", "bus.vv")
+    assert code == 0 and "no 'bus.vv' to keep" in err and "line.loss" in json.loads(out)["values"]
