@@ -138,20 +138,29 @@ class Checker:
             if true is not x and not (origin.physics or is_networks):
                 miss = np.maximum(miss, rows.miss(true, integer, noisy))
             found.by_tag("relaxed equation" if rows.relaxed else "constraint", rows.tags, miss)
+        if template := self._compiled.template:
+            # A solver keeps a variable in its range. One that was solved for with the network's states may leave it.
+            origins, tags = problem.provenance.origins, problem.columns.tags
+            is_own = np.array([origin.name.split(".")[0] not in electrical for origin in origins])
+            own = np.flatnonzero(template.variables & is_own[problem.provenance.origin_index(tags)])
+            found.by_tag("constraint", tags[own], self._outside_range(x, own, noisy))
+
+    def _outside_range(self, x: Floats, own: Ints, least: Floats) -> Floats:
+        """By what share of their size these variables are."""
+        template, columns = self._compiled.template, self._compiled.problem.columns
+        lower, upper = columns.lower[own], columns.upper[own]
+        if template:
+            lower, upper = (template.end(x, side, own) for side in (LOWER, UPPER))
+        size = np.maximum(np.abs(x[own]), beside(np.maximum(least[own], 1e-100), x))
+        return np.asarray(np.maximum(lower - x[own], x[own] - upper) / size)
 
     def _check_sources(self, true: Floats, found: Findings) -> None:
         template, network, columns = self._compiled.template, self._network, self._compiled.problem.columns
-        least = beside(self._sizes(true)[2], true)
+        least = self._sizes(true)[2]
         for family in (*network.families("Substation"), *network.families("Generator")):
             for own in (family.members[name].affine.columns for name in ("p", "q")):
-                lower, upper = columns.lower[own], columns.upper[own]
-                if template:
-                    own = own[template.variables[own]]
-                    lower, upper = (template.end(true, side, own) for side in (LOWER, UPPER))
-                excess = np.maximum(lower - true[own], true[own] - upper)
-                found.by_tag(
-                    "source limit", columns.tags[own], excess / np.maximum(np.abs(true[own]), least[own])
-                )
+                own = own[template.variables[own]] if template else own
+                found.by_tag("source limit", columns.tags[own], self._outside_range(true, own, least))
 
     def _bus_names(self) -> list[str]:
         return self._network.names(self._network.buses)

@@ -127,7 +127,9 @@ def _reduce(part: Part, reduction: Reduction, piece: Piece, start: Iterate | Non
 
 @np.errstate(all="ignore")
 def _state(reduction: Reduction, part: Template, at: Iterate, tags: Ints, _: Run) -> tuple[Floats, Floats]:
-    """The variables, and the duals of the network's rows."""
+    """The variables, and the duals of the network's rows. Where no rounding was found, integers are not yet whole."""
+    is_whole = part.problem.columns.integer[reduction.decisions, None]
+    at = evolve(at, decisions=np.where(is_whole, np.round(at.decisions), at.decisions))
     network = Network(reduction, part, at)
     variables = (
         np.where(network.converged, network.x, part.start()) if not network.converged.all() else network.x

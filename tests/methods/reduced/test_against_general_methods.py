@@ -120,3 +120,19 @@ def test_points_that_are_relaxed_together_give_the_relaxations_bound_and_no_more
     model = gridlang.loads(study(0, text, periods=3))
     result, relaxed = model.solve(jobs=1), model.solve(relaxed=True, decompose="none")
     assert result.status == "feasible" and result.bound == pytest.approx(relaxed.objective, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "var n: integer in 0 .. 3\nvar m: integer in 0 .. 3\nconstraint 2 * n + 2 * m == 3",
+        "device Meter at bus {{\nvar y in 0 .. 0.5\nconstraint y == bus.v2^2\n}}\nMeter meter at {a}",
+    ],
+    ids=["no whole numbers fit", "a range is passed"],
+)
+def test_a_last_iterate_that_is_no_solution_is_not_called_feasible(monkeypatch, text):
+    """As in a model that is too large for the general methods to take over."""
+    monkeypatch.setattr(policy, "WRITABLE_STAGE", 0)
+    monkeypatch.setattr(policy, "_MOST_TO_WRITE_OUT", 0)
+    result = gridlang.loads(study(0, text + LOSSES)).solve(jobs=1)
+    assert result.status in ("unverified", "infeasible") and not result.ac_check.passed
