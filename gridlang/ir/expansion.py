@@ -40,8 +40,8 @@ class Expansion:
         self.columns = np.empty((len(variables), template.count), np.int64)
         for origin in np.unique(origins):
             self.columns[origins == origin] = self._add_variables(variables[origins == origin])
-        whens = [rows.when for rows in source.constraints if rows.when]
-        needed = template.needed_by(source.objective, *(rows.body for rows in source.constraints), *whens)
+        parts = (part for rows in source.constraints for part in rows.parts)
+        needed = template.needed_by(source.objective, *parts)
         for step in template.steps:
             if (own := needed[step.columns]).any():
                 self._add_atom(step.take(own)) if isinstance(step, Atom) else self._add_link(step, own)

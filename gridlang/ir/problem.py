@@ -90,6 +90,11 @@ class Constraint:
     relaxed: bool = False
     lazy: bool = False
 
+    @property
+    def parts(self) -> tuple[Affine, ...]:
+        """The body, and the condition if there is one."""
+        return (self.body,) if self.when is None else (self.body, self.when)
+
     def take(self, keep: Bools) -> Constraint:
         when = None if self.when is None else self.when.take(keep)
         return evolve(self, body=self.body.take(keep), tags=self.tags[keep], when=when)

@@ -30,9 +30,9 @@ def compile_model(model: Context, statements: Sequence[t.Statement]) -> Compiled
     """`statements` are the goal, constraints, checks and reports that apply to this solve."""
     if model.names.unusable:
         model.errors.raise_any()
-    check_size(model, model.setting.scenarios)
+    size = check_size(model, model.setting.scenarios)
     if not model.setting.template:
-        check_room(model)
+        check_room(model, size)
     values: dict[str, Value] = {}
     stated: list[Stated] = []
     with model.errors.reporting():

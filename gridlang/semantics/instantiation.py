@@ -125,10 +125,8 @@ class Instantiation:
         for override in self.setting.scenarios.overrides if self.setting.scenarios else ():
             if override.target == name:
                 algebra = Scope(self, name).at(t.Node(Span(self.names.sources.main.file.source)))
-                _, (gain, offset) = (
-                    self.clock,
-                    (lifted(each, algebra.builder) for each in (override.gain, override.offset)),
-                )
+                _ = self.clock  # A template's builder learns its periods from this.
+                gain, offset = (lifted(each, algebra.builder) for each in (override.gain, override.offset))
                 unit, value = value.unit, algebra.add(algebra.multiply(value, gain), offset)
                 value = evolve(value, unit=unit)
         return value

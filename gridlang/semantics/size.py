@@ -56,9 +56,8 @@ def size_and_points(model: Context, scenarios: ScenarioSet | None) -> tuple[int,
     return size, periods * len(scenarios.labels if scenarios else "1")
 
 
-def check_room(model: Context) -> None:
+def check_room(model: Context, size: int) -> None:
     """For a model that is written out for every operating point."""
-    size = check_size(model, model.setting.scenarios)
     what = "written out for every period and scenario, the model"
     if size > MOST_WRITTEN_OUT:
         message = f"{what} has a size of {size:,}, over the limit of {MOST_WRITTEN_OUT:,}"

@@ -24,7 +24,6 @@ def ties_scenarios(problem: Problem) -> bool:
             return True
     for rows in problem.constraints:
         own = provenance.operating_points(rows.tags)[0]
-        parts = (part for part in (rows.body, rows.when) if part is not None)
-        if not all(_keeps_to(part, np.where(own < 0, -2, own), scenario, fixed).all() for part in parts):
+        if not all(_keeps_to(part, np.where(own < 0, -2, own), scenario, fixed).all() for part in rows.parts):
             return True
     return False

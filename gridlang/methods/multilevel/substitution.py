@@ -20,7 +20,7 @@ def decided_by(problem: Problem, columns: Ints) -> Bools:
 
 def is_about(constraint: Constraint, known: Bools) -> Bools:
     """The rows that hold only known columns."""
-    parts = (constraint.body,) if constraint.when is None else (constraint.body, constraint.when)
+    parts = constraint.parts
     return np.asarray(np.all([part.all_terms(known[part.columns]) for part in parts], axis=0))
 
 

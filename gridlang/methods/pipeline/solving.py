@@ -170,8 +170,7 @@ def _probe(best: Incumbent, lowered: Lowered, start: Floats | None) -> None:
     )
     RelaxAndRepair(trial, lowered).solve(start)
     if trial.outcome.inexact[0] and not trial.closed:
-        run.log.backends |= trial.run.log.backends
-        run.log.methods |= trial.run.log.methods
+        run.log.add_names(trial.run.log)
         best.prove(trial.outcome.bound)
         best.give_up(best.offer(trial.outcome))
         best.note_inexact(*trial.outcome.inexact)

@@ -17,7 +17,7 @@ def separated(template: Template) -> tuple[Unit, Template]:
     The whole objective is the mean of that over the units, by their probabilities.
     """
     problem = template.problem
-    rows = [part for each in problem.constraints for part in (each.body, each.when) if part is not None]
+    rows = [part for each in problem.constraints for part in each.parts]
     lacking = ~template.axes(problem.columns.tags[template.variables]) & (np.array(template.shape) > 1)
     for unit, axes in _AXES.items():
         objective = _without_sums(template, axes)

@@ -226,8 +226,7 @@ class _Solver:
         for _ in range(_MOST_ROUNDINGS):
             if (whole := rounding.nearest(x, program)) is None or self._run.stopped():
                 break
-            lower, upper = (np.where(program.integer, whole, each) for each in (program.lower, program.upper))
-            if not (found := self._descend_within(evolve(program, lower=lower, upper=upper), relaxed.at)):
+            if not (found := self._descend_within(program.with_fixed(program.integer, whole), relaxed.at)):
                 break
             best = self._with_lazy_rows(found, found.point)
             is_broken = (best.violations > tolerance(self._run.gap))[point] | ((scenario < 0) & (period < 0))

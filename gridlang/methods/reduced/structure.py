@@ -239,9 +239,7 @@ def _ranges(template: Template, states: Ints, relaxed: list[Affine]) -> Constrai
 def _with_outputs(template: Template, rows: list[Constraint], stateful: Bools) -> tuple[Template, Affine]:
     """The rest of the problem, with a new variable for each function of the states that it holds."""
     problem = template.problem
-    needed = template.needed_by(
-        problem.objective, *(part for each in rows for part in (each.body, each.when) if part)
-    )
+    needed = template.needed_by(problem.objective, *(part for each in rows for part in each.parts))
     needed &= ~stateful
     atoms = [atom.take(needed[atom.columns]) for atom in problem.atoms if needed[atom.columns].any()]
     links = [

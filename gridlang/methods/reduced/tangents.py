@@ -173,7 +173,7 @@ class Network:
             slopes = LimitSlopes.known(slopes_of(body)) if len(chosen) <= FEW_CONTROLS else slopes
         else:
             own = self._slopes_on_demand(reduction.outputs, chosen).of
-            outputs = np.array([*(own(np.full(count, row)) for row in range(len(reduction.outputs)))])
+            outputs = np.array([own(np.full(count, row)) for row in range(len(reduction.outputs))])
         sizes = body.magnitude(self._scale)
         limits = with_new_limits(self._at.limits, self._limits, sizes, slopes, room, self.converged)
         return Model(

@@ -22,6 +22,10 @@ class SolveLog:
     out_of_work: bool = False
     """Whether a proof has ended at its budget."""
 
+    def add_names(self, other: SolveLog) -> None:
+        self.backends |= other.backends
+        self.methods |= other.methods
+
 
 @define(eq=False)
 class WarmStartCache:

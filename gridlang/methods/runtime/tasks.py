@@ -34,8 +34,7 @@ def map_tasks(
                 None if run.report() else function(*task, turn.share(1 / left if shared_time else 1))
             )
         return results
-    # Another machine has another monotonic clock, so the deadline travels as a date.
-    sent = Run(run.options, run.deadline.shifted(time.time() - time.monotonic()))
+    sent = _to_send(run)
     seconds = run.deadline.remaining / (-(-len(tasks) // executor.workers) if shared_time else 1)
     # Workers keep the deadline themselves, and so hand back their best.
     answers = executor.map(
@@ -44,8 +43,7 @@ def map_tasks(
         stopped=lambda: run.report() and run.deadline.cancelled,
     )
     for _, log in filter(None, answers):
-        run.log.backends |= log.backends
-        run.log.methods |= log.methods
+        run.log.add_names(log)
     return [answer and answer[0] for answer in answers]
 
 
@@ -58,11 +56,15 @@ def stream_tasks(function: Callable[..., Any], tasks: Iterable[tuple[Any, ...]],
             function, ((*task, evolve(alone, cache=WarmStartCache())) for task in tasks)
         )
         return
-    sent = Run(run.options, run.deadline.shifted(time.time() - time.monotonic()))
+    sent = _to_send(run)
     for found, log in executor.stream(_in_worker, ((function, task, sent, math.inf) for task in tasks)):
-        run.log.backends |= log.backends
-        run.log.methods |= log.methods
+        run.log.add_names(log)
         yield found
+
+
+def _to_send(run: Run) -> Run:
+    """Another machine has another monotonic clock, so the deadline travels as a date."""
+    return Run(run.options, run.deadline.shifted(time.time() - time.monotonic()))
 
 
 def _in_worker(

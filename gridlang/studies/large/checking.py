@@ -54,7 +54,7 @@ def check(
     assert template is not None
     problem = template.problem.without_laziness() if is_final else template.problem
     rows = [each for each in problem.constraints if not each.lazy]
-    functions = [part for each in rows for part in (each.body, each.when) if part is not None]
+    functions = [part for each in rows for part in each.parts]
     claimed = Trajectory(template, np.flatnonzero(template.variables), variables).linked(*functions)
     columns, keeps_true = stored_columns(template, compiled.approximate), compiled.approximate or not is_final
     tasks = (
@@ -85,7 +85,7 @@ def check(
     is_tied = template.reached_from(template.is_link)
     tied = [each.take(~each.body.all_terms(~is_tied[each.body.columns])) for each in rows if not each.relaxed]
     if tied := [each for each in tied if len(each.tags)]:
-        own = Affine.stack([part for each in tied for part in (each.body, each.when) if part is not None])
+        own = Affine.stack([part for each in tied for part in each.parts])
         linked = Trajectory(template, columns, true_point).linked(own)
         needed = template.needed_by(own, through_links=False)
         for index, window in enumerate(cut):

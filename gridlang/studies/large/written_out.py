@@ -71,7 +71,7 @@ def write_out(part: Part, piece: Piece, units: Ints, run: Run) -> str:
 def bound_by_points(part: Part, piece: Piece, pressure: Floats, run: Run) -> float:
     """Where only sizes tie the operating points and make up the cost, those of most `pressure` give a bound alone."""
     template, problem = part.template, part.template.problem
-    rows = [side for each in problem.constraints for side in (each.body, each.when) if side is not None]
+    rows = [side for each in problem.constraints for side in each.parts]
     if (
         part.units > 1
         or not pressure.any()
