@@ -124,6 +124,12 @@ class Program:
     terms: tuple[SmoothTerm, ...] = ()
     exclusive: Ints = field(factory=lambda: np.empty((0, 2), np.int64))
     """Pairs of columns of which at least one is zero."""
+    _scale: Floats | None = None
+
+    @property
+    def scale(self) -> Floats:
+        """What 1 in each column stands for, where that is known."""
+        return self._scale if self._scale is not None and len(self._scale) == self.width else np.ones(self.width)
 
     @property
     def width(self) -> int:
@@ -196,6 +202,7 @@ class Program:
             integer=extend(self.integer, False),
             start=extend(self.start, 0),
             column_tags=extend(self.column_tags, tags),
+            scale=extend(self.scale, 1),
             rows=widen(self.rows),
             cones=evolve(self.cones, matrix=widen(self.cones.matrix)),
             terms=tuple(evolve(term, matrix=widen(term.matrix)) for term in self.terms),
@@ -241,6 +248,7 @@ class Program:
             evolve(chosen, matrix=chosen.matrix[:, columns]),
             tuple(term for term in terms if len(term.columns)),
             pairs[(pairs >= 0).all(axis=1)],
+            self.scale[columns],
         )
 
 

@@ -21,10 +21,16 @@ PAYOFFS_FOR_FRONT, PAYOFFS_FOR_IDEAL, BEFORE_TIES, SEARCH_BY_SCENARIO = 0.3, 0.6
 LARGE_FOLLOWER, WORTH_A_PROCESS, _LARGE_CONTINUOUS = 3_000, 10_000, 60_000
 """Columns."""
 FEW_INTEGERS, PROVABLE_INTEGERS, _MOST_SCENARIO_INTEGERS = 12, 60, 500
+FEW_PERIODS = 3
+"""A day merged into so many periods costs about 1 % less, and ranks its topologies nearly as it does whole."""
 FAR_GAP = 0.1
 """Past this gap to the continuous relaxation, branching on that relaxation will prove nothing."""
 PROOF_WORK = 1_500_000
 """With no time limit, a stage's proofs end once the programs that they have solved come to this many columns."""
+SCENARIO_WORK = 4_000_000
+"""The same for the trees of all scenarios together."""
+FIRST_TREE_WORK = 3_000_000
+"""A tree that has not closed by then may be long, so a thorough search for a solution goes first."""
 _SOLVES_A_PROOF, _MOST_FOR_NEWTON = 20, 30_000
 _SMALL, _TRIAL_ROUNDS = 5_000, 2
 _FEW_LINKS, _MOST_INTEGER_LINKS = 12, 40
@@ -217,6 +223,11 @@ def gives_up_cuts(program: Program, rounds: int, gap: float, options: SolveOptio
     return (
         options.decompose == "auto" and program.width <= _SMALL and rounds >= _TRIAL_ROUNDS and gap > FAR_GAP
     )
+
+
+def branches_itself(program: Program, options: SolveOptions) -> bool:
+    """On switches among cones, a few dozen conic solves prove what takes a solver's tangents many thousands."""
+    return options.backend == "auto" and options.decompose == "auto" and len(program.cones) > 0
 
 
 def splits(options: SolveOptions, problem_class: str = "SOCP") -> bool:

@@ -126,6 +126,7 @@ def assemble(work: Workspace, objective: Affine, is_relaxation: bool) -> Lowered
         cones=evolve(cones, matrix=entries.matrix(len(order)), constant=entries.constant),
         terms=tuple(_smooth_term(atom, position, scale) for atom in smooth),
         exclusive=position[np.vstack([np.empty((0, 2), np.int64), *work.exclusive])],
+        scale=scale,
     )
     row_slopes = join([rows.slopes for rows, _ in work.rows]) * row_gain
     cone_slopes = join([cone.slopes for cone in work.cones]) * cone_gain[cones.starts]

@@ -1,5 +1,7 @@
 """Typical days by k-means clustering."""
 
+from collections.abc import Sequence
+
 import attrs
 import numpy as np
 
@@ -11,7 +13,7 @@ _ROUNDS = 100
 
 @attrs.frozen(eq=False)
 class TypicalDays:
-    """Clusters of days, ordered by group, then largest first, then by earliest day."""
+    """Clusters of days, ordered by group, then largest first, then by earliest day. Those set apart come last."""
 
     centres: Floats
     """[clusters, periods, k]: the mean of each cluster's days."""
@@ -23,12 +25,16 @@ class TypicalDays:
     """[clusters, periods, k]: the greatest."""
     membership: Ints
     """[n]: the cluster of each day."""
+    medoids: Ints
+    """[clusters]: the day with the least sum of squared distances to the others in its cluster."""
 
 
 def typical_days(
-    days: Floats, count: int, rng: np.random.Generator, groups: Ints | None = None
+    days: Floats, count: int, rng: np.random.Generator, groups: Ints | None = None, apart: Sequence[int] = ()
 ) -> TypicalDays:
     """Sort [n, periods, k] days into `count` clusters, or `count` for each value in `groups`.
+
+    Each day that is set `apart` is a further cluster of its own.
 
     The clusters are those with the least sum of squared distances from day to centre found in several runs
     of k-means++. Each of the k quantities is first divided by its range over all days and periods, so that
@@ -48,13 +54,14 @@ def typical_days(
     features = scaled.reshape(len(days), -1).round(5)  # Days equal but for rounding cannot be told apart.
     clusters: list[Ints] = []
     for group in np.unique(labels):
-        members = np.flatnonzero(labels == group)
+        members = np.setdiff1d(np.flatnonzero(labels == group), apart).astype(np.int64)
         if (distinct := len(np.unique(features[members], axis=0))) < count:
             where = "the data" if groups is None else f"group {group}"
             raise ValueError(f"{where} has too few different days for {count}; ask for at most {distinct}")
         runs = (_k_means(features[members], count, rng) for _ in range(_RESTARTS))
         _, best = min(runs, key=lambda run: run[0])
         clusters += sorted((members[best == i] for i in range(count)), key=lambda own: (-len(own), own[0]))
+    clusters += [np.array([day]) for day in apart]
 
     membership = np.empty(len(days), np.int64)
     for index, own in enumerate(clusters):
@@ -63,7 +70,21 @@ def typical_days(
     upper = np.array([days[own].max(axis=0) for own in clusters])
     # The mean of equal values can round to just outside them.
     centres = np.clip([days[own].mean(axis=0) for own in clusters], lower, upper)
-    return TypicalDays(centres, np.bincount(membership) / len(days), lower, upper, membership)
+    medoids = [own[((features[own] - features[own].mean(axis=0)) ** 2).sum(axis=1).argmin()] for own in clusters]
+    weights = np.bincount(membership) / len(days)
+    return TypicalDays(centres, weights, lower, upper, membership, np.array(medoids))
+
+
+def extreme_days(days: Floats) -> tuple[int, int]:
+    """Of [n, periods] days, those with the highest and the lowest value. The day's total breaks a tie."""
+    totals = days.sum(axis=1)
+    return int(np.lexsort((-totals, -days.max(axis=1)))[0]), int(np.lexsort((totals, days.min(axis=1)))[0])
+
+
+def day_figures(days: Floats, weights: Floats) -> Floats:
+    """Of weighted [n, periods] days: the mean, the peak, and the mean and the steepest step between two periods."""
+    steps = np.abs(np.diff(days, axis=1)) if days.shape[1] > 1 else np.zeros((len(days), 1))
+    return np.array([weights @ days.mean(axis=1), days.max(), weights @ steps.mean(axis=1), steps.max()])
 
 
 def _k_means(features: Floats, count: int, rng: np.random.Generator) -> tuple[float, Ints]:

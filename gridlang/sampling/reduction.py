@@ -51,9 +51,16 @@ def reduce_backward(
         kept = kept[kept != deleted]
         stale = np.flatnonzero((neighbours == deleted).any(axis=1))
 
-    heirs = distances[:, kept].argmin(axis=1)
-    heirs[kept] = np.arange(keep)  # Of two equal kept points, the first must not take the other's share.
-    return kept, add_at(heirs, probabilities, keep)
+    return kept, add_at(heirs(points, kept), probabilities, keep)
+
+
+def heirs(points: Floats, kept: Ints) -> Ints:
+    """For each point, the position among the `kept` of the one that stands for it."""
+    from scipy.spatial.distance import cdist
+
+    nearest = cdist(points, points[kept]).argmin(axis=1)
+    nearest[kept] = np.arange(len(kept))  # Of two equal kept points, the first must not take the other's share.
+    return np.asarray(nearest)
 
 
 def extremes(points: Floats) -> Ints:

@@ -26,14 +26,30 @@ class Override:
 
 
 @frozen(eq=False)
+class Fit:
+    """The mean, the peak, and the mean and steepest ramp of one quantity, on typical days and in their history."""
+
+    name: str
+    unit: str
+    days: Floats
+    history: Floats
+
+
+@frozen(eq=False)
 class ScenarioSet:
-    """Where scenarios stand for clusters, `members` are the clustered cases and `owners` their scenarios."""
+    """Where scenarios stand for clusters, `members` are the clustered cases and `owners` their scenarios.
+
+    A set that is to be refined was reduced from `source`, and `heirs` are the scenarios that stand for those.
+    """
 
     labels: tuple[Label, ...]
     probabilities: Floats
     overrides: tuple[Override, ...] = ()
     members: ScenarioSet | None = None
     owners: Ints | None = None
+    source: ScenarioSet | None = None
+    heirs: Ints | None = None
+    fits: tuple[Fit, ...] = ()
 
     def take(self, index: Ints) -> ScenarioSet:
         """Some of the scenarios, as if no others could happen."""

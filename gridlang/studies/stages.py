@@ -218,7 +218,12 @@ def _scenarios_of(group: list[Part], model: Context) -> t.Word | None:
     # A plan that is made "on forecast" for a later objective is still judged over the scenarios.
     if named and ("forecast" not in named or any(part.scenarios and part.objectives for part in group)):
         return next(iter(named.values()))
-    sets = model.names.declared("scenarios")
+    # The days behind typical days are for judging a plan, so they neither count nor hide those.
+    sets = {
+        name: each
+        for name, each in model.names.declared("scenarios").items()
+        if not (isinstance(call := getattr(each, "value", None), t.Call) and call.function.text == "every_day")
+    }
     used = {
         word.text
         for name, each in sets.items()

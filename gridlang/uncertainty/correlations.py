@@ -7,6 +7,7 @@ import numpy as np
 
 from gridlang.arrays import Floats
 from gridlang.diagnostics import Span, error
+from gridlang.sampling.correlation import correlations, related_pairs
 from gridlang.semantics import Context, Scope, expressions
 from gridlang.syntax import tree as t
 from gridlang.uncertainty.draws import Draw
@@ -14,7 +15,7 @@ from gridlang.uncertainty.outcomes import errors_at
 from gridlang.uncertainty.targets import find_target
 
 MOST_CORRELATED = 500
-_WORTH_A_WARNING = 0.1
+_WORTH_A_WARNING = 0.05
 Matching: TypeAlias = Callable[[Floats, Floats, np.random.Generator], Floats]
 _Quantity: TypeAlias = tuple[int, int]
 """A draw, and a place on its instance axis."""
@@ -54,6 +55,16 @@ def impose(
         message = f"the samples reach a correlation of {reached:.2f} where {asked:.2g} is wanted"
         mend = "draw more samples; very skewed distributions also limit how strong a correlation can be"
         model.errors.warn(span, message, mend)
+
+
+def lost_correlation(names: Sequence[str], before: tuple[Floats, Floats], after: tuple[Floats, Floats]) -> str:
+    """The worst change in words, if one is worth a warning. Each side is values and weights for `correlations`."""
+    first, second = related_pairs(*before)
+    old, new = (correlations(*side)[first, second] for side in (before, after))
+    if not (count := int((np.abs(new - old) > _WORTH_A_WARNING).sum())):
+        return ""
+    at, others = np.abs(new - old).argmax(), f", and {count - 1} more by over {_WORTH_A_WARNING}" * (count > 1)
+    return f"the correlation of {names[first[at]]} and {names[second[at]]} from {old[at]:.2f} to {new[at]:.2f}{others}"
 
 
 def _worst_miss(samples: Floats, target: Floats) -> tuple[float, float, float]:

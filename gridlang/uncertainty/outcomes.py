@@ -1,4 +1,4 @@
-"""Scenario sets as plain arrays, and the sets that are made from other sets."""
+"""Scenario sets as plain arrays, and their products."""
 
 from __future__ import annotations
 
@@ -10,14 +10,12 @@ from attrs import evolve, frozen
 
 from gridlang.arrays import Floats, Ints, Label
 from gridlang.diagnostics import Span, error
-from gridlang.sampling.reduction import extremes, reduce_backward
 from gridlang.semantics import Frame, Override, ScenarioSet, Value
+from gridlang.semantics.setting import Fit
 from gridlang.uncertainty.targets import Target
 
 MOST_SCENARIOS = 100_000
 MOST_NUMBERS = 20_000_000
-MOST_REDUCED = 5_000
-"""Reduction holds the distance between every two scenarios."""
 _PRINTED_ROUNDING = 2e-3
 """Lets three scenarios of 33.3 % make a whole."""
 
@@ -40,13 +38,17 @@ class Change:
 
 @frozen(eq=False)
 class Outcomes:
-    """Where scenarios stand for clusters, `members` are the clustered cases and `owners` their scenarios."""
+    """The fields are those of a `ScenarioSet`. `extremes` are the positions of days that a reduction must keep."""
 
     labels: tuple[Label, ...]
     probabilities: Floats
     changes: tuple[Change, ...] = ()
     members: Outcomes | None = None
     owners: Ints | None = None
+    source: Outcomes | None = None
+    heirs: Ints | None = None
+    fits: tuple[Fit, ...] = ()
+    extremes: tuple[int, ...] = ()
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -58,7 +60,8 @@ class Outcomes:
 
     def take(self, index: Ints) -> Outcomes:
         labels, changes = tuple(self.labels[i] for i in index), tuple(c.take(index) for c in self.changes)
-        taken = Outcomes(labels, self.probabilities[index], changes)
+        extremes = tuple(np.flatnonzero(np.isin(index, self.extremes)).tolist())
+        taken = Outcomes(labels, self.probabilities[index], changes, fits=self.fits, extremes=extremes)
         if self.members is None or self.owners is None:
             return taken
         kept = np.flatnonzero(np.isin(self.owners, index))
@@ -128,11 +131,18 @@ def checked(
 def product(a: Outcomes, b: Outcomes, span: Span) -> Outcomes:
     """Every pairing of two independent sets. Where both change a value, `b` acts on the result of `a`."""
     check_size(len(a) * len(b), a.width + b.width, span)
+    if a.source or b.source:
+        raise error(span, "a set that is to be refined cannot be multiplied", "multiply first, then 'reduce'")
     left, right = np.divmod(np.arange(len(a) * len(b)), len(b))
+    # An extreme day stays one in its likeliest pairing.
+    extremes = [at * len(b) + int(b.probabilities.argmax()) for at in a.extremes]
+    extremes += [int(a.probabilities.argmax()) * len(b) + at for at in b.extremes]
     paired = Outcomes(
         tuple(f"{first}/{second}" for first in a.labels for second in b.labels),
         a.probabilities[left] * b.probabilities[right],
         (*(change.take(left) for change in a.changes), *(change.take(right) for change in b.changes)),
+        fits=(*a.fits, *b.fits),
+        extremes=tuple(extremes),
     )
     if a.members is None and b.members is None:
         return paired
@@ -141,37 +151,11 @@ def product(a: Outcomes, b: Outcomes, span: Span) -> Outcomes:
     return evolve(paired, members=members, owners=(rows[:, None] * len(b) + columns).ravel())
 
 
-def reduced(outcomes: Outcomes, keep: int, keep_extremes: bool, span: Span) -> Outcomes:
-    """Each changed parameter is divided by its largest magnitude, so that units do not matter."""
-    if keep >= len(outcomes):
-        return outcomes
-    if len(outcomes) > MOST_REDUCED:
-        message = f"cannot reduce {len(outcomes):,} scenarios: the limit is {MOST_REDUCED:,}"
-        raise error(span, message, "start from fewer; a Latin hypercube covers the range with few samples")
-    values: dict[str, Floats] = {}
-    for change in outcomes.changes:
-        target = change.target
-        gain, offset = _for_all_instances(change)
-        before = values.get(target.name, target.whole.numbers)
-        values[target.name] = gain * np.where(np.isfinite(before), before, 0) + offset
-    blocks = [np.zeros((len(outcomes), 1))]
-    for numbers in values.values():
-        block = np.broadcast_to(numbers, (len(outcomes), *numbers.shape[1:])).reshape(len(outcomes), -1)
-        largest = np.abs(block[np.isfinite(block)]).max(initial=0) or 1
-        blocks.append(np.clip(block / largest, -2, 2))  # An absent limit counts as far, not infinitely far.
-    protected = [
-        at for block in blocks if keep_extremes and (block != block[:1]).any() for at in extremes(block)
-    ]
-    with errors_at(span):
-        kept, shares = reduce_backward(np.hstack(blocks), outcomes.probabilities, keep, protected)
-    return evolve(outcomes.take(kept), probabilities=shares)
-
-
 def as_scenario_set(outcomes: Outcomes) -> ScenarioSet:
     overrides = []
     for change in outcomes.changes:
         whole, values = change.target.whole, []
-        for numbers, dimension in zip(_for_all_instances(change), ((), whole.dimension or ()), strict=True):
+        for numbers, dimension in zip(for_all_instances(change), ((), whole.dimension or ()), strict=True):
             _, periods, instances = numbers.shape
             frame = Frame(
                 outcomes.labels,
@@ -180,11 +164,20 @@ def as_scenario_set(outcomes: Outcomes) -> ScenarioSet:
             )
             values.append(Value.of(np.broadcast_to(numbers, frame.shape), dimension, frame))
         overrides.append(Override(change.target.name, *values))
-    members = None if outcomes.members is None else as_scenario_set(outcomes.members)
-    return ScenarioSet(outcomes.labels, outcomes.probabilities, tuple(overrides), members, outcomes.owners)
+    members, source = (None if each is None else as_scenario_set(each) for each in (outcomes.members, outcomes.source))
+    return ScenarioSet(
+        outcomes.labels,
+        outcomes.probabilities,
+        tuple(overrides),
+        members,
+        outcomes.owners,
+        source,
+        outcomes.heirs,
+        outcomes.fits,
+    )
 
 
-def _for_all_instances(change: Change) -> tuple[Floats, Floats]:
+def for_all_instances(change: Change) -> tuple[Floats, Floats]:
     positions, count = change.target.positions, change.target.whole.frame.shape[2]
     if np.array_equal(positions, np.arange(count)):
         return change.gain, change.offset

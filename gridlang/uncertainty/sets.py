@@ -12,10 +12,11 @@ from gridlang.semantics.families import inline_table
 from gridlang.syntax import tree as t
 from gridlang.uncertainty import days, listed, sampled
 from gridlang.uncertainty.data import from_data
-from gridlang.uncertainty.outcomes import MOST_SCENARIOS, Outcomes, as_scenario_set, product, reduced
+from gridlang.uncertainty.outcomes import Outcomes, as_scenario_set, product
 from gridlang.uncertainty.recipes import Recipe
+from gridlang.uncertainty.reducing import reduced
 
-FORECAST = "forecast"
+FORECAST, EVERY_DAY = "forecast", "every_day"
 _MAKERS: dict[str, Callable[[Recipe], Outcomes]] = {
     "monte_carlo": sampled.sample,
     "latin_hypercube": sampled.sample,
@@ -111,17 +112,15 @@ def _evaluate(node: t.Expression, statement: t.Scenarios, scope: Scope, seed: in
         case t.Call() if node.function.text in _MAKERS:
             return _MAKERS[node.function.text](Recipe(node, statement.fields, scope, seed))
         case t.Call() if node.function.text == "reduce":
-            nodes = bind(node, ["set", "count"], ["extremes"])
-            keep = expressions.whole_number(nodes["count"], scope, "the number to keep", 1, MOST_SCENARIOS)
-            keep_extremes = "extremes" in nodes and _holds(nodes["extremes"], scope)
-            outcomes = inner(nodes["set"])
-            return reduced(outcomes, keep, keep_extremes, node.span) if outcomes else None
+            return reduced(node, scope, inner)
+        case t.Call() if node.function.text == EVERY_DAY:
+            return days.every_day(inner(bind(node, ["days"])["days"]), node.span)
         case t.Call() if node.function.text in _TABLES:
             table = expressions.evaluate(node, scope)
             if not isinstance(table, Table):
                 raise error(node.span, "a scenario set needs the whole table", "leave out the column's name")
             return listed.from_table(scope.model, table, node.span)
-    known = [*_MAKERS, "reduce", *_TABLES]
+    known = [*_MAKERS, "reduce", EVERY_DAY, *_TABLES]
     mend = f"name sets, multiply them with '*', or use one of {listing(known)}"
     if isinstance(node, t.Call):
         name = node.function

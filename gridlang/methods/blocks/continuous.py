@@ -1,15 +1,16 @@
 """Continuous programs: presolved, and solved block by block where they fall apart."""
 
 import numpy as np
+from attrs import evolve
 
 from gridlang.arrays import Bools, Floats
 from gridlang.backend import Solution
-from gridlang.ir import Program
+from gridlang.ir import Batch, Program
 from gridlang.methods import policy
 from gridlang.methods.blocks.layout import Blocks
 from gridlang.methods.blocks.partition import partition
 from gridlang.methods.blocks.solvers import in_batches
-from gridlang.methods.runtime import Run, solve_whole
+from gridlang.methods.runtime import SET_UP, Run, backend_named, backend_options, free_backend, solve_whole
 from gridlang.passes import presolve
 
 
@@ -23,6 +24,19 @@ def solve_continuous(program: Program, run: Run) -> Solution:
 def solve_fixed(program: Program, fixed: Bools, x: Floats, run: Run) -> Solution:
     """Solve for the rest, with the fixed columns at `x`. The bound holds for those values only."""
     return solve_continuous(program.with_fixed(fixed, x), run.quiet())
+
+
+def solve_node(program: Program, run: Run) -> Solution:
+    """One of many like programs, with the quick settings of a block and no search for parts."""
+    reduced = presolve(program.continuous())
+    if reduced.infeasible or not reduced.program.width:
+        return solve_continuous(program, run)
+    backend = backend_named(free_backend("SOCP") if run.options.backend == "auto" else run.options.backend)
+    run.log.backends[backend.name] = None
+    run.deadline.charge(reduced.program.width + SET_UP)
+    options = evolve(backend_options(run), threads=1, progress=lambda *_: run.stopped())
+    (found,) = backend.solve_batch(Batch.of_one(reduced.program), options)
+    return reduced.restore(evolve(found, bound=None if found.bound is None else found.bound + reduced.program.offset))
 
 
 def solve_presolved(program: Program, run: Run) -> Solution:

@@ -25,6 +25,12 @@ class BendersPartition:
     def master(self) -> Bools:
         return np.asarray(self.blocks.columns < 0)
 
+    def links(self, program: Program) -> Bools:
+        """The master's columns that stand in a block's rows or cones."""
+        (owner, column), linked = incidence(program), np.zeros(program.width, bool)
+        linked[column[np.append(self.blocks.rows, self.blocks.cones)[owner] >= 0]] = True
+        return linked & self.master
+
 
 def operating_points(program: Program, provenance: Provenance, *, by_period: bool) -> Ints:
     """Each column's scenario, or scenario and period, as one number. It is -1 for a column that several share."""

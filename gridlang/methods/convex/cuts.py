@@ -158,6 +158,7 @@ def _with_copies(program: Program, split: BendersPartition) -> tuple[Program, Pa
         row_upper=program.row_upper[rows],
         row_tags=program.row_tags[rows],
         cones=evolve(own_cones, matrix=renumbered(matrices[1], keys[1])),
+        scale=extended(program.scale, 1, 1),
     ).with_rows(ties, 0, 0, tags)
     column_labels = np.concatenate([labels.columns[local], np.tile(link_blocks, 3)])
     blocks = Partition(

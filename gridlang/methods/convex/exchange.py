@@ -13,13 +13,13 @@ from gridlang.arrays import Bools, Floats, Ints
 from gridlang.backend import Solution
 from gridlang.ir import Affine, Program, Provenance
 from gridlang.methods.blocks import solve_continuous
-from gridlang.methods.convex.rounding import Rounding
+from gridlang.methods.convex.rounding import Rounding, lasting_integers
 from gridlang.methods.runtime import Run, solve_whole
 from gridlang.passes import presolve
 
 _HOPS = 3
 """From a switch to its direction, to the direction of another line at its bus, to that line's switch."""
-_CLEARLY_WORSE, _NO_SHORTFALL = 0.0075, 1e-7
+_NO_SHORTFALL = 1e-7
 _LONGEST_PUSH, _ADAPTING = 3, 4
 
 
@@ -28,7 +28,7 @@ class Exchange:
 
     def __init__(self, program: Program, provenance: Provenance, rounding: Rounding, run: Run) -> None:
         self._program, self._rounding, self._run = program, rounding, run.quiet()
-        self._lasting = program.integer & (provenance.operating_points(program.column_tags)[1] < 0)
+        self._lasting = lasting_integers(program, provenance)
         origins = provenance.origin_index(program.column_tags)
         is_binary = (program.lower == 0) & (program.upper == 1) & ~provenance.is_private(program.column_tags)
         self.columns = np.flatnonzero(self._lasting & is_binary)
@@ -50,14 +50,6 @@ class Exchange:
     @property
     def movable(self) -> Ints:
         return self.columns[[len(row) > 1 for row in self._near]]
-
-    def poor_states(self) -> frozenset[bytes]:
-        """Those that are not worth trying on a like program."""
-        limit = self._least + _CLEARLY_WORSE * abs(self._least)
-        return frozenset(key for key, cost in self._known.items() if cost > limit)
-
-    def shun(self, states: frozenset[bytes]) -> None:
-        self._known |= dict.fromkeys(states, math.inf)
 
     def improve(self, x: Floats, *, thorough: bool = False, limit: int | None = None) -> Solution:
         """Descend from `x`. If `thorough`, go on to push each binary uphill, ever further, while the others adapt."""

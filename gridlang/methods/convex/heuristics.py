@@ -3,15 +3,17 @@
 import functools
 
 import numpy as np
+from attrs import evolve
 
 from gridlang.arrays import Floats
 from gridlang.backend import Solution
 from gridlang.ir import Program, Provenance
 from gridlang.methods import policy
 from gridlang.methods.blocks import solve_continuous
+from gridlang.methods.blocks.coarse import coarsened
 from gridlang.methods.convex.best_solution import BestSolution
 from gridlang.methods.convex.exchange import Exchange
-from gridlang.methods.convex.rounding import Rounding
+from gridlang.methods.convex.rounding import Rounding, lasting_integers
 from gridlang.methods.convex.stepping import step_integers
 from gridlang.methods.runtime import Run
 
@@ -21,7 +23,7 @@ class Heuristics:
         self._program, self._provenance, self._run = program, provenance, run.quiet()
         self._rounding = Rounding(program, run)
         self.solve_relaxed = functools.partial(solve_continuous, run=self._run)
-        self._lasting = program.integer & (provenance.operating_points(program.column_tags)[1] < 0)
+        self._lasting = lasting_integers(program, provenance)
 
     @functools.cached_property
     def exchange(self) -> Exchange:
@@ -81,17 +83,23 @@ class Heuristics:
             step_integers(within, movable & ~held, self._rounding, self.solve_relaxed, best, self._run)
 
 
-def round_and_improve(
-    provenance: Provenance, poor: frozenset[bytes], program: Program, start: Floats | None, run: Run
-) -> tuple[Solution, frozenset[bytes]]:
-    """`start` needs only its lasting integers. `poor` states are skipped, and those found to be poor are returned."""
+def round_and_improve(provenance: Provenance, program: Program, start: Floats | None, run: Run, relaxed: Floats | None = None) -> Solution:
+    """`start` needs only its lasting integers. Those are chosen on merged periods, if that suits all periods."""
+    lasting = lasting_integers(program, provenance)
+    if lasting.any() and (coarse := coarsened(program, provenance, policy.FEW_PERIODS)):
+        own = None if start is None else coarse.of(start)
+        if (chosen := _rounded(provenance, coarse.program, own, run).x) is not None:
+            found = _rounded(provenance, program.with_fixed(lasting, chosen[coarse.groups]), None, run)
+            if found.x is not None:
+                return evolve(found, bound=None)
+    if relaxed is not None:
+        return Heuristics(program, provenance, run).dive(relaxed)
+    return _rounded(provenance, program, start, run)
+
+
+def _rounded(provenance: Provenance, program: Program, start: Floats | None, run: Run) -> Solution:
     heuristics = Heuristics(program, provenance, run)
-    if start is not None:
-        heuristics.exchange.shun(poor - {(start[heuristics.exchange.columns] > 0.5).tobytes()})
-        if (found := heuristics.improve(start)).x is not None:
-            return found, heuristics.exchange.poor_states()
-        heuristics = Heuristics(program, provenance, run)
+    if start is not None and (found := heuristics.improve(start)).x is not None:
+        return found
     relaxed = heuristics.solve_relaxed(program)
-    if relaxed.x is None:
-        return relaxed, poor
-    return heuristics.dive(relaxed.x), heuristics.exchange.poor_states()
+    return evolve(relaxed, bound=None) if relaxed.x is None or not program.has_integers else heuristics.dive(relaxed.x)

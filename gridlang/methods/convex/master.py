@@ -6,7 +6,7 @@ from attrs import evolve
 from gridlang.arrays import Floats, sparse
 from gridlang.backend import Solution
 from gridlang.ir import Program
-from gridlang.methods.blocks import Partition, incidence, solve_continuous
+from gridlang.methods.blocks import Partition, solve_continuous
 from gridlang.methods.convex.benders_partition import BendersPartition
 from gridlang.methods.runtime import Run
 
@@ -43,10 +43,7 @@ def solve_around_master(program: Program, split: BendersPartition, x: Floats, ru
 def settle_master(program: Program, split: BendersPartition, x: Floats, run: Run) -> Solution:
     """Solve for the master's columns that only add up the blocks' costs. All else stays at `x`."""
     labels = split.blocks
-    owner, column = incidence(program)
-    free = split.master & ~program.integer
-    free[column[np.append(labels.rows, labels.cones)[owner] >= 0]] = False
-    columns = np.flatnonzero(free)
+    columns = np.flatnonzero(split.master & ~program.integer & ~split.links(program))
     master = program.part(columns, np.flatnonzero(labels.rows < 0), np.flatnonzero(labels.cones < 0), x)
     found = solve_continuous(master, run.helper())
     if found.x is None:

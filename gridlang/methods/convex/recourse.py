@@ -1,10 +1,14 @@
-"""Plans whose scenarios each hold integers of their own, too many for a proof.
+"""Plans whose scenarios each hold integers of their own, too many for one search.
 
-The bound comes from relaxing the integers. A plan comes from alternating two steps: round each scenario for the
+A first bound comes from relaxing the integers. A plan comes from alternating two steps: round each scenario for the
 plan in hand, and choose the best plan for the scenarios as they are rounded.
 """
 
+import functools
+from collections.abc import Iterator
+
 import numpy as np
+from attrs import evolve
 
 from gridlang.arrays import Floats, Ints
 from gridlang.backend import Solution
@@ -12,12 +16,14 @@ from gridlang.gap import relative_gap
 from gridlang.ir import Program, Provenance
 from gridlang.methods import policy
 from gridlang.methods.blocks import Blocks, one_by_one
+from gridlang.methods.blocks.coarse import coarsened
 from gridlang.methods.convex.benders import Benders, improve_by_cuts
 from gridlang.methods.convex.benders_partition import BendersPartition, benders_partition, operating_points
 from gridlang.methods.convex.best_solution import BestSolution
 from gridlang.methods.convex.heuristics import round_and_improve
 from gridlang.methods.convex.master import settle_master, without_master
-from gridlang.methods.convex.rounding import Rounding
+from gridlang.methods.convex.rounding import Rounding, lasting_integers
+from gridlang.methods.convex.scenario_trees import prove_by_scenario
 from gridlang.methods.runtime import Run
 
 _MOST_ROUNDS = 3
@@ -25,19 +31,47 @@ _BOUND_TOLERANCE = 0.01
 """The relaxation itself is further than this from the optimum."""
 
 
-def solve_with_recourse(program: Program, provenance: Provenance, run: Run, best: BestSolution) -> Solution:
+def solve_with_recourse(
+    program: Program, provenance: Provenance, run: Run, best: BestSolution
+) -> Iterator[Solution]:
+    """The plan; and then, where the scenarios have integers such as switches, a better bound."""
     points = operating_points(program, provenance, by_period=False)
-    inner, outer = program.integer & (points >= 0), program.integer & (points < 0)
-    relaxed = program.continuous()
-    split = benders_partition(relaxed, points)
+    split = benders_partition(program.continuous(), points)
     if split is None or split.blocks.count < 2:
-        return Solution("stopped")
+        yield Solution("stopped")
+        return
     run.log.methods["rounding by scenario"] = None
-    bounding = run.share(policy.BOUND).doing("bounding")
-    found = Benders(relaxed, split, bounding, best).relax(max(run.gap, _BOUND_TOLERANCE))
+    has_trees = bool((lasting_integers(program, provenance) & (points >= 0)).any())
+    found = _relaxed_plan(program, provenance, split, has_trees, run.share(policy.BOUND).doing("bounding"), best)
     if found.x is None:
-        return found
-    plan = _rounded_plan(program, split, found.x, run)
+        yield found
+        return
+    _alternate(program, provenance, split, _rounded_plan(program, split, found.x, run), run, best)
+    yield best.solution()
+    if has_trees and run.options.wants_bound:
+        prove_by_scenario(program, provenance, split, run.doing("proving"), best)
+        yield best.solution()
+
+
+def _relaxed_plan(
+    program: Program, provenance: Provenance, split: BendersPartition, is_rough: bool, run: Run, best: BestSolution
+) -> Solution:
+    """Where it `is_rough` anyway, the relaxation is that of merged periods."""
+    tolerance, relaxed = max(run.gap, _BOUND_TOLERANCE), program.continuous()
+    coarse = coarsened(relaxed, provenance, policy.FEW_PERIODS) if is_rough else None
+    own = coarse and benders_partition(coarse.program, operating_points(coarse.program, provenance, by_period=False))
+    if not coarse or not own:
+        return Benders(relaxed, split, run, best).relax(tolerance)
+    found = Benders(coarse.program, own, run, rough := BestSolution(coarse.program, run)).relax(tolerance)
+    best.prove(rough.bound)
+    return found if found.x is None else evolve(found, x=found.x[coarse.groups])
+
+
+def _alternate(
+    program: Program, provenance: Provenance, split: BendersPartition, plan: Floats, run: Run, best: BestSolution
+) -> None:
+    is_shared = operating_points(program, provenance, by_period=False) < 0
+    inner, outer = program.integer & ~is_shared, program.integer & is_shared
     for turn in range(_MOST_ROUNDS):
         before, task = best.cost, run.doing(f"round {turn + 1}")
         rounded = _round_scenarios(
@@ -46,7 +80,7 @@ def solve_with_recourse(program: Program, provenance: Provenance, run: Run, best
         if rounded is None:
             break
         best.offer(settle_master(program, split, rounded, task.finishing()))
-        if best.closed or best.x is None or relative_gap(before, best.cost) <= run.gap:
+        if best.closed or best.x is None or relative_gap(before, best.cost) <= run.gap or not split.links(program).any():
             break
         before, held, fixed = best.cost, best.x, program.with_fixed(inner, best.x)
         best.offer(improve_by_cuts(fixed, provenance, held, task.quiet(), by_period=False))
@@ -54,7 +88,6 @@ def solve_with_recourse(program: Program, provenance: Provenance, run: Run, best
         if is_same_plan or relative_gap(before, best.cost) <= run.gap:
             break
         plan = best.x
-    return best.solution()
 
 
 def _rounded_plan(program: Program, split: BendersPartition, plan: Floats, run: Run) -> Floats:
@@ -85,11 +118,11 @@ def _round_scenarios(
     weightiest = np.arange(blocks.count) == split.weights.argmax()
     part, columns = blocks.part(inner, weightiest)
     own = None if start is None else start[columns]
-    first, poor = round_and_improve(provenance, frozenset(), part, own, run.share(policy.FIRST_SCENARIO))
+    first = round_and_improve(provenance, part, own, run.share(policy.FIRST_SCENARIO))
     if first.x is None:
         return None
     start = _like_first(_places(inner, provenance), columns, first.x) if start is None else start
-    solver = one_by_one(lambda *task: round_and_improve(provenance, poor, *task)[0], start, run)
+    solver = one_by_one(functools.partial(round_and_improve, provenance), start, run)
     found = Blocks(inner, blocks).solve(inner, solver, ~weightiest)
     found.x[columns] = first.x
     x[~split.master] = found.x

@@ -8,13 +8,18 @@ from attrs import evolve
 
 from gridlang.arrays import Bools, Floats, Ints, add_at, sparse
 from gridlang.backend import Solution
-from gridlang.ir import Program
+from gridlang.ir import Program, Provenance
 from gridlang.methods.blocks import incidence, partition
 from gridlang.methods.runtime import Run, solve_whole
 
 _MOST_NODES = 50
 _MOST_ATTEMPTS = 6
 _DIVE_STEPS = 6
+
+
+def lasting_integers(program: Program, provenance: Provenance) -> Bools:
+    """Those that hold for all periods."""
+    return program.integer & (provenance.operating_points(program.column_tags)[1] < 0)
 
 
 class Rounding:

@@ -3,6 +3,7 @@
 import contextlib
 import copy
 import functools
+import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -16,8 +17,9 @@ from gridlang.methods.blocks.continuous import solve_continuous, solve_fixed, so
 from gridlang.methods.convex.benders import Benders, Unsuitable
 from gridlang.methods.convex.benders_partition import BendersPartition, benders_partition, operating_points
 from gridlang.methods.convex.best_solution import BestSolution
-from gridlang.methods.convex.heuristics import Heuristics
+from gridlang.methods.convex.heuristics import Heuristics, round_and_improve
 from gridlang.methods.convex.recourse import solve_with_recourse
+from gridlang.methods.convex.switches import SwitchSearch
 from gridlang.methods.runtime import Run, backend_for, solve_whole
 from gridlang.passes import presolve
 
@@ -77,10 +79,10 @@ class ConvexSolver:
         yield best.solution()
 
     def _by_scenario(self, _: Floats | None) -> Iterator[Solution]:
-        found = solve_with_recourse(self._program, self._provenance, self._run, self._best)
-        if found.status == "stopped" and not self._run.stopped():
-            raise Unsuitable
-        yield found
+        for found in solve_with_recourse(self._program, self._provenance, self._run, self._best):
+            if found.status == "stopped" and not self._run.stopped():
+                raise Unsuitable
+            yield found
 
     def _benders(self, start: Floats | None, by_period: bool = True) -> Iterator[Solution]:
         split = self._splits[by_period]
@@ -93,21 +95,27 @@ class ConvexSolver:
         yield benders.solve()
 
     def _round_and_branch(self, start: Floats | None) -> Iterator[Solution]:
-        best, heuristics = self._best, self._heuristics
+        program, best, heuristics = self._program, self._best, self._heuristics
         if start is not None and best.x is None:
             best.offer(heuristics.complete(start))
-        relaxed = solve_continuous(self._program, self._run.quiet())
+        relaxed = solve_continuous(program, self._run.quiet())
         best.prove(relaxed.bound)
+        has_switches = len(heuristics.exchange.movable) > 0
         if relaxed.x is not None and not best.closed:
-            best.offer(heuristics.dive(relaxed.x))
+            best.offer(round_and_improve(self._provenance, program, None, self._run, relaxed.x))
         if best.x is not None or relaxed.status == "infeasible":
             yield relaxed if best.x is None else best.solution()
-        if best.x is not None:
-            if len(heuristics.exchange.movable) and (built := heuristics.as_built().x) is not None:
+        search = None
+        if has_switches and policy.branches_itself(program, self._run.options):
+            (search := SwitchSearch(program, self._provenance, self._run, best)).go_on(policy.FIRST_TREE_WORK)
+        if best.x is not None and not best.closed:
+            if has_switches and (built := heuristics.as_built().x) is not None:
                 best.offer(heuristics.improve(built))
             best.offer(heuristics.improve(best.x, thorough=True))
             heuristics.step(best)
-        yield from self._whole(best.x)
+        if search:
+            search.go_on(math.inf)
+        yield from [best.solution()] if best.closed else self._whole(best.x)
 
     def _apart(self, start: Floats | None) -> Iterator[Solution]:
         """Block 0 holds all that is continuous. Each other is held to the gap on its own share of the cost."""
