@@ -70,6 +70,9 @@ def _row(case: Mapping[str, object], result: Result) -> dict[str, object]:
         "gap [%]": None if result.gap is None else round(100 * result.gap, 3),
         "seconds": round(result.seconds, 1),
     }
+    if judged := result.out_of_sample:
+        figures[headed("out of sample", judged.unit)] = judged.objective
+        figures["failed out of sample [%]"] = round(100 * judged.failed_share, 3)
     figures = {**{f"param {k}" if k in figures else k: value for k, value in case.items()}, **figures}
     for name, report in result.reports.items():
         if report.dims in ((), ("instance",)):

@@ -67,17 +67,19 @@ class Model:
         scenarios: str | Mapping[str, Any] | None = None,
         probabilities: Sequence[float] | None = None,
         labels: Sequence[Label] | None = None,
+        judge: str | Mapping[str, Any] | None = None,
         checkpoint: _Path | None = None,
         progress: Callable[[Progress], None] | None = None,
     ) -> Result:
         """Solve, and confirm the answer by AC power flow. The arguments are the flags of `gridlang solve`.
 
         `plan` is an earlier result, whose plan is held while the last stage is solved again. `scenarios` replaces
-        that stage's set: by the name of another, or by data with one entry a scenario.
+        that stage's set: by the name of another, or by data with one entry a scenario. `judge` gives a set in the
+        same ways, on which the plan is then tried.
         """
         from gridlang.api.result import Result, public
         from gridlang.methods.runtime import SolveOptions
-        from gridlang.studies import driver, request
+        from gridlang.studies import request, sequence
 
         began, path = time.monotonic(), Path(checkpoint) if checkpoint else None
         options = SolveOptions(
@@ -86,8 +88,10 @@ class Model:
         run = request.checked_run(options, time_limit, began).with_progress(listener=progress)
         with self._study(formulation or request.default_formulation(self._sources, backend), seed) as study:
             replacement = request.replacement_scenarios(study, scenarios, probabilities, labels)
+            trial = request.trial_scenarios(study, judge)
             with request.running(run, jobs, cluster) as run:
-                return public(Result, driver.solve_study(study, run, request.decisions_of(plan), replacement))
+                record = sequence.solve_study(study, run, request.decisions_of(plan), replacement, trial)
+                return public(Result, record)
 
     def with_params(self, params: Mapping[str, object]) -> Model:
         """The same model with other values of some params or series.

@@ -48,6 +48,7 @@ _SOLVING = (
         "--time-limit", type=float, metavar="SECONDS", help="Stop then, with the best checked solution."
     ),
     click.option("--seed", default=0, help="For sampling and searches."),
+    click.option("--judge", metavar="NAME", help="Then hold the plan, and try it on this set of scenarios."),
     jobs,
     cluster,
 )

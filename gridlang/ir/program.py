@@ -129,7 +129,9 @@ class Program:
     @property
     def scale(self) -> Floats:
         """What 1 in each column stands for, where that is known."""
-        return self._scale if self._scale is not None and len(self._scale) == self.width else np.ones(self.width)
+        return (
+            self._scale if self._scale is not None and len(self._scale) == self.width else np.ones(self.width)
+        )
 
     @property
     def width(self) -> int:

@@ -13,6 +13,7 @@ from gridlang.methods.runtime import SolveOptions, named_backend_has
 # Shares of the time that is left.
 EARLIER_STAGE = 0.7
 """A later stage, with its decisions fixed, is mostly quick."""
+BEFORE_JUDGING, REFINING_ROUND = 0.75, 0.4
 INTEGER_SEARCH, NESTED_SEARCH, KKT_SEARCH, PATTERN_SEARCH, ESTIMATED_SEARCH = 0.85, 0.9, 0.85, 0.95, 0.6
 """The rest is kept for making the best point exact."""
 FIRST_POINT, FIRST_ATTEMPT, BOUND, FOLLOWER, SCENARIO_ROUND, FIRST_SCENARIO = 0.3, 0.5, 0.3, 0.7, 0.6, 0.3
@@ -27,7 +28,7 @@ FAR_GAP = 0.1
 """Past this gap to the continuous relaxation, branching on that relaxation will prove nothing."""
 PROOF_WORK = 1_500_000
 """With no time limit, a stage's proofs end once the programs that they have solved come to this many columns."""
-SCENARIO_WORK = 4_000_000
+SCENARIO_WORK = 5_000_000
 """The same for the trees of all scenarios together."""
 FIRST_TREE_WORK = 3_000_000
 """A tree that has not closed by then may be long, so a thorough search for a solution goes first."""
@@ -48,8 +49,11 @@ FIRST_ROUND = 0.7
 
 @frozen
 class StageStructure:
+    """A plan that `is_judged` needs each scenario's own cost, which a template gives."""
+
     size: int
     points: int
+    is_judged: bool = False
 
 
 @frozen
@@ -116,8 +120,8 @@ def choose_methods(
     """The methods to try, in order, until one settles the matter."""
     decompose = options.decompose
     match structure:
-        case StageStructure(size, points):
-            is_large = size >= LARGE_STAGE and points >= _FEWEST_POINTS
+        case StageStructure(size, points, is_judged):
+            is_large = is_judged or (size >= LARGE_STAGE and points >= _FEWEST_POINTS)
             yield "template" if is_large and decompose == "auto" and splits(options) else "written out"
         case TemplateStructure(is_single_level=False):
             yield "written out"
@@ -201,16 +205,21 @@ def columns_to_close_gap(unit_columns: int, unit_integers: float, is_exact: bool
 
     There is most to gain where many integers were only rounded, and least where a few have been branched on.
     """
-    if not (most := columns_to_relax(unit_columns)) or is_timed:
-        return most and float("inf")
+    if not (most := columns_to_relax(unit_columns, is_timed)) or is_timed:
+        return most
     if unit_integers > FEW_INTEGERS and is_exact:
         return most
     return _MOST_TO_PROVE / (10 if unit_integers else 1)
 
 
-def columns_to_relax(unit_columns: int) -> float:
-    """The same for the relaxation alone, of units that have no bound."""
-    return _MOST_TO_WRITE_OUT * writes_out_failure(2 * unit_columns)
+def columns_to_relax(unit_columns: int, is_timed: bool) -> float:
+    """The same for a first bound alone."""
+    return (float("inf") if is_timed else _MOST_TO_WRITE_OUT) if writes_out_failure(2 * unit_columns) else 0
+
+
+def proof_work(has_plan: bool) -> float:
+    """A plan for many scenarios takes a proof in each that matters, for each plan that comes near."""
+    return PROOF_WORK * (3 if has_plan else 1)
 
 
 def repairs_by_newton(program: Program, options: SolveOptions) -> bool:

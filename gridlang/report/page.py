@@ -31,7 +31,7 @@ def write_report(result: ResultRecord, path: Path) -> None:
 
 def brief(result: ResultRecord) -> str:
     shown = [
-        *tables.violations(result),
+        *tables.violations(result.ac_check),
         *tables.stages(result),
         *tables.plan(result),
         *tables.figures(result),
@@ -70,6 +70,8 @@ def _page(result: ResultRecord) -> str:
             "Costs and figures", "costs", "These need not add up to the objective.", tables.figures(result)
         ),
         section("Scenarios", "scenarios", "VaR and CVaR are those of the upper tail.", tables.risks(result)),
+        section("Typical days against their history", "", "", tables.typical_days(result)),
+        section("Out of sample", "", "", tables.out_of_sample(result)),
         section("Pareto front", "pareto", "", tables.fronts(result)),
         section("Search", "convergence"),
         section("Run", "", "", tables.provenance(result)),
@@ -82,7 +84,7 @@ def _page(result: ResultRecord) -> str:
         cards=verdict(result),
         notes=result.notes,
         warnings=result.warnings,
-        tables=[*tables.violations(result), *tables.stages(result)],
+        tables=[*tables.violations(result.ac_check), *tables.stages(result)],
         sections=[each for each in sections if each.picture or each.tables],
         diagram=diagram,
         feeder=feeder,

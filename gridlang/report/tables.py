@@ -11,7 +11,8 @@ from gridlang.diagnostics import listing
 from gridlang.report import risk
 from gridlang.report.arrays import cube, expected, greatest, headed, instance_name, least
 from gridlang.report.verdict import percent
-from gridlang.results import Quantity, ResultRecord, Stage, figure
+from gridlang.results import AcCheck, Quantity, ResultRecord, Stage, figure
+from gridlang.results.summary import fit_rows, judgement_rows
 
 _MOST_ROWS = 200
 
@@ -25,7 +26,7 @@ class Table:
     picked: int | None = None
 
 
-def violations(result: ResultRecord) -> list[Table]:
+def violations(check: AcCheck) -> list[Table]:
     rows = [
         (
             v.kind,
@@ -35,7 +36,7 @@ def violations(result: ResultRecord) -> list[Table]:
             figure(v.value, v.unit),
             figure(v.limit, v.unit),
         )
-        for v in result.ac_check.violations
+        for v in check.violations
     ]
     return _table("The worst violations", ("kind", "element", "period", "scenario", "value", "against"), rows)
 
@@ -124,6 +125,23 @@ def risks(result: ResultRecord) -> list[Table]:
         for spread in risk.spreads(result)
     ]
     return _table("", list(rows[0]), [list(row.values()) for row in rows]) if rows else []
+
+
+def typical_days(result: ResultRecord) -> list[Table]:
+    headings, *rows = fit_rows(result.typical_days)
+    return _table("", headings, rows)
+
+
+def out_of_sample(result: ResultRecord) -> list[Table]:
+    if (judged := result.out_of_sample) is None:
+        return []
+    rows = [
+        (headed(name, each.unit), figure(float(planned)), figure(float(each)))
+        for name, each in judged.reports.items()
+        if not each.dims and (planned := result.reports.get(name)) and not planned.dims
+    ]
+    figures = _table("", ("", "as planned", "out of sample"), rows)
+    return [*_table("", (), judgement_rows(judged)), *figures, *violations(judged.ac_check)]
 
 
 def fronts(result: ResultRecord) -> list[Table]:

@@ -49,6 +49,8 @@ def dumps(record: Record, entry: Callable[[Quantity], dict[str, Any]], more: dic
     fields = _fields(record)
     if isinstance(record, ResultRecord):
         fields["reports"] = _reports(record.reports)
+        if judged := record.out_of_sample:
+            fields["out_of_sample"] = {**_fields(judged), "reports": _reports(judged.reports)}
         fields["stages"] = [
             {**_fields(stage), "reports": _reports(stage.reports), "objectives": _reports(stage.objectives)}
             for stage in record.stages

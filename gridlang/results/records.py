@@ -225,6 +225,44 @@ class Stage:
     seconds: float = 0.0
 
 
+@frozen(eq=False)
+class OutOfSample:
+    """The plan, held and operated in other scenarios. The `objective` and `reports` leave out those with no solution.
+
+    Where a follower operates the plan, the objective is its own.
+    """
+
+    status: str
+    scenarios: int
+    objective: float | None
+    unit: str
+    failed_scenarios: tuple[Label, ...]
+    failed_share: float
+    ac_check: AcCheck
+    reports: Mapping[str, Quantity]
+    seconds: float
+
+
+@frozen
+class DayFigures:
+    """A ramp is the change from one period to the next within a day."""
+
+    mean: float
+    peak: float
+    mean_ramp: float
+    steepest_ramp: float
+
+
+@frozen
+class DayFit:
+    """How well typical days match their history in one quantity. The means compare as the energies do."""
+
+    name: str
+    unit: str
+    days: DayFigures
+    history: DayFigures
+
+
 @frozen
 class Provenance:
     model: str

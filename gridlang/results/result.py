@@ -9,7 +9,16 @@ from attrs import field, frozen
 
 from gridlang.diagnostics import suggest
 from gridlang.results.network import NetworkState
-from gridlang.results.records import AcCheck, Conflict, Provenance, Quantity, Residual, Stage
+from gridlang.results.records import (
+    AcCheck,
+    Conflict,
+    DayFit,
+    OutOfSample,
+    Provenance,
+    Quantity,
+    Residual,
+    Stage,
+)
 
 if TYPE_CHECKING:
     import xarray
@@ -50,6 +59,8 @@ class ResultRecord:
     risk_levels: tuple[float, ...] = ()
     outcomes: Mapping[str, Quantity] = field(factory=dict)
     """By scenario, each number that the model takes an expectation or a risk of, under its text."""
+    typical_days: tuple[DayFit, ...] = ()
+    out_of_sample: OutOfSample | None = None
     residuals: Mapping[str, Residual] = field(factory=dict)
     duals: Mapping[str, Quantity] = field(factory=dict)
     values: Mapping[str, Quantity] = field(factory=dict)

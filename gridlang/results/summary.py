@@ -3,10 +3,11 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
+from attrs import astuple
 
 from gridlang.arrays import Floats
 from gridlang.diagnostics import listing, width
-from gridlang.results.records import AcCheck, Pareto, Quantity, Stage, numbers_of
+from gridlang.results.records import AcCheck, DayFit, OutOfSample, Pareto, Quantity, Stage, numbers_of
 from gridlang.results.result import FlowRecord, ResultRecord
 
 _MOST_NUMBERS, _MOST_ROWS, _MOST_SCHEDULES, _MOST_VIOLATIONS = 24, 12, 5, 5
@@ -49,10 +50,58 @@ def summary(result: ResultRecord, *, with_values: bool = False) -> str:
     sections += [
         _stage(stage) for stage in result.stages if len(result.stages) > 1 or len(stage.objectives) > 1
     ]
+    sections += [["Typical days against their history", *table(fit_rows(result.typical_days), "  ")]] * bool(
+        result.typical_days
+    )
     decisions = {name: result.values[name] for name in result.decisions if name in result.values}
     others = {name: each for name, each in {**result.values, **result.duals}.items() if name not in decisions}
-    sections += _sections(Reports=result.reports, Decisions=decisions, Values=others if with_values else {})
+    sections += _sections(Reports=result.reports)
+    if judged := result.out_of_sample:
+        rows = [
+            *judgement_rows(judged),
+            *(("", str(each)) for each in judged.ac_check.violations[:_MOST_VIOLATIONS]),
+        ]
+        rows += [
+            row
+            for name, each in judged.reports.items()
+            if not each.dims
+            for row in _rows(name, each, each.data)
+        ]
+        sections.append(["Out of sample", *table(rows, "  ")])
+    sections += _sections(Decisions=decisions, Values=others if with_values else {})
     return "\n\n".join("\n".join(section) for section in sections)
+
+
+def fit_rows(fits: Sequence[DayFit]) -> list[list[str]]:
+    """Each figure of the typical days, and how far that is from the history's."""
+
+    def cell(ours: float, theirs: float) -> str:
+        return f"{ours:.4g}" + (
+            f" ({round(100 * (ours - theirs) / abs(theirs)):+d} %)" if abs(theirs) > 1e-9 else ""
+        )
+
+    rows = [
+        [
+            f"{fit.name} [{fit.unit}]" if fit.unit else fit.name,
+            *map(cell, astuple(fit.days), astuple(fit.history)),
+        ]
+        for fit in fits
+    ]
+    return [["", "mean", "peak", "mean ramp", "steepest ramp"], *rows]
+
+
+def judgement_rows(judged: OutOfSample) -> list[tuple[str, str]]:
+    failed, check = judged.failed_scenarios, judged.ac_check
+    verdict = "the plan holds in all" if judged.status == "feasible" else judged.status
+    if failed:
+        verdict = f"the plan fails in {len(failed)} ({100 * judged.failed_share:.3g} %): {listing(failed, 8)}"
+    rows = [("Scenarios", f"{judged.scenarios}; {verdict}")]
+    if judged.objective is not None:
+        others = ", without those that have no solution" * (judged.status == "infeasible")
+        rows.append(("Objective", figure(judged.objective, judged.unit) + others))
+    if check.min_voltage_pu is not None:
+        rows.append(("Voltages", f"{check.min_voltage_pu:.4f} to {check.max_voltage_pu:.4f} pu"))
+    return rows
 
 
 def flow_summary(flow: FlowRecord, *, with_values: bool = False) -> str:

@@ -70,7 +70,9 @@ def typical_days(
     upper = np.array([days[own].max(axis=0) for own in clusters])
     # The mean of equal values can round to just outside them.
     centres = np.clip([days[own].mean(axis=0) for own in clusters], lower, upper)
-    medoids = [own[((features[own] - features[own].mean(axis=0)) ** 2).sum(axis=1).argmin()] for own in clusters]
+    medoids = [
+        own[((features[own] - features[own].mean(axis=0)) ** 2).sum(axis=1).argmin()] for own in clusters
+    ]
     weights = np.bincount(membership) / len(days)
     return TypicalDays(centres, weights, lower, upper, membership, np.array(medoids))
 

@@ -30,7 +30,9 @@ def matching_weights(values: Floats, weights: Floats, kept: Ints, shares: Floats
     first, second = related_pairs(values, weights)
     scores, related = _scores(values, weights), np.union1d(first, second)
     products = scores[..., np.append(related, first)] * scores[..., np.append(related, second)]
-    moments = np.column_stack([np.ones(len(values)), scores[..., related].mean(axis=1), products.mean(axis=1)])
+    moments = np.column_stack(
+        [np.ones(len(values)), scores[..., related].mean(axis=1), products.mean(axis=1)]
+    )
     root = np.sqrt(shares)
     rows = np.vstack([np.diag(root), _FIRMNESS * moments[kept].T * shares])
     factors = lsq_linear(rows, np.append(root, _FIRMNESS * weights @ moments), (_LEAST_SHARE, np.inf)).x

@@ -59,7 +59,9 @@ def heirs(points: Floats, kept: Ints) -> Ints:
     from scipy.spatial.distance import cdist
 
     nearest = cdist(points, points[kept]).argmin(axis=1)
-    nearest[kept] = np.arange(len(kept))  # Of two equal kept points, the first must not take the other's share.
+    nearest[kept] = np.arange(
+        len(kept)
+    )  # Of two equal kept points, the first must not take the other's share.
     return np.asarray(nearest)
 
 

@@ -12,8 +12,17 @@ from attrs import evolve
 
 from gridlang.diagnostics import listing
 from gridlang.methods.runtime import Run
-from gridlang.results import Pareto, ParetoPoint, Provenance, Quantity, ResultRecord, Stage
-from gridlang.semantics import Frame, Sources
+from gridlang.results import (
+    DayFigures,
+    DayFit,
+    Pareto,
+    ParetoPoint,
+    Provenance,
+    Quantity,
+    ResultRecord,
+    Stage,
+)
+from gridlang.semantics import Frame, ScenarioSet, Sources
 from gridlang.studies import quantities
 from gridlang.studies.answer import Answer
 from gridlang.studies.large.readings import WindowReadings
@@ -71,12 +80,20 @@ def study_result(steps: list[ResultRecord], complete: bool, run: Run, seconds: f
         stages=tuple(stages),
         notes=tuple(dict.fromkeys(notes)),
         conflicts=tuple(conflict for step in steps for conflict in step.conflicts),
+        typical_days=next((step.typical_days for step in reversed(steps) if step.typical_days), ()),
         warnings=tuple(dict.fromkeys(warning for step in steps for warning in step.warnings)),
         backends=tuple(run.log.backends),
         methods=tuple(run.log.methods),
         seconds=seconds,
         provenance=evolve(steps[-1].provenance, versions=_versions(run)),
         values=last.values,
+    )
+
+
+def day_fits(scenarios: ScenarioSet | None) -> tuple[DayFit, ...]:
+    return tuple(
+        DayFit(each.name, each.unit, DayFigures(*each.days.tolist()), DayFigures(*each.history.tolist()))
+        for each in (scenarios.fits if scenarios else ())
     )
 
 

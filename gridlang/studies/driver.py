@@ -1,4 +1,4 @@
-"""The path of a solve: compile each step, solve it, check it, and pass its decisions on."""
+"""The path of a solve: compile one step, solve it, check it, and make its record."""
 
 import contextlib
 import functools
@@ -13,64 +13,45 @@ from gridlang.backend import BackendError
 from gridlang.diagnostics import GridError, Span, error
 from gridlang.methods import policy
 from gridlang.methods.multilevel.bilevel import Level
-from gridlang.methods.multiobjective.goals import Solver
+from gridlang.methods.multiobjective.goals import Solver, weighted_goal
 from gridlang.methods.multiobjective.picking import pick
 from gridlang.methods.multiobjective.tradeoffs import TradeOffs
-from gridlang.methods.runtime import Flag, Outcome, Run, named_backend_has
+from gridlang.methods.runtime import Outcome, Run, named_backend_has
 from gridlang.results import ResultRecord
 from gridlang.semantics import Compiled, Decided, ScenarioSet, Sources
 from gridlang.semantics.blame import blamed
 from gridlang.semantics.namespace import DEFAULT_FORMULATION
 from gridlang.studies.answer import Answer
-from gridlang.studies.assembly import step_result, study_result
-from gridlang.studies.failures import explained, needs_explaining, without_failed_scenarios
+from gridlang.studies.assembly import step_result
+from gridlang.studies.failures import explained, known_failures, needs_explaining, without_failed_scenarios
 from gridlang.studies.large.solving import TemplateSolver
 from gridlang.studies.preparation import Prepared, Study
+from gridlang.studies.strategy import Strategy
 from gridlang.verification.check import Checker
 
 
-def solve_study(
-    study: Study, run: Run, plan: Mapping[str, Decided], last_scenarios: tuple[ScenarioSet | None] | None
-) -> ResultRecord:
-    """With a `plan`, only the last step is solved. `last_scenarios` holds a set that replaces that step's."""
-    steps, fixed, results = study.steps[-1:] if plan else study.steps, dict(plan), list[ResultRecord]()
-    for step in steps:
-        is_last, began = step is steps[-1], time.monotonic()
-        turn = run if is_last else run.share(policy.EARLIER_STAGE)
-        turn = evolve(turn, deadline=evolve(turn.deadline, answered=Flag()))
-        turn.with_progress(task="compiling").report()
-        scenarios = last_scenarios[0] if is_last and last_scenarios else study.scenarios(step)
-        task = f"stage {step.owner.name}" if len(steps) > 1 else "solving"
-        result = solve_stage(
-            _Stage(study, study.steps.index(step), dict(fixed)), scenarios, turn.with_progress(task=task)
-        )
-        if results and result.status == "stopped" and turn.stopped():
-            break
-        results.append(evolve(result, stages=(evolve(result.stages[0], seconds=time.monotonic() - began),)))
-        if run.stopped() or (not result.stages[0].values and result.status not in ("optimal", "feasible")):
-            break
-        fixed |= plan_of(result)
-    return study_result(results, len(results) == len(steps), run, time.monotonic() - run.deadline.began)
-
-
 @frozen(eq=False)
-class _Stage:
-    """One step of a study, with what was decided before it."""
+class Turn:
+    """One step of a study, with what was decided before it. One that `judges` a plan only operates it."""
 
     study: Study
     position: int
     fixed: Mapping[str, Decided]
+    judges: bool = False
 
     def compile(self, scenarios: ScenarioSet | None, *, written_out: bool) -> Prepared:
         if self.position == 0 and not self.fixed:
             return self.study.check_all(scenarios, written_out=written_out)
-        return self.study.prepare(
-            self.study.steps[self.position], scenarios, self.fixed, written_out=written_out
+        step = self.study.steps[self.position]
+        prepared = self.study.prepare(
+            step, scenarios, self.fixed, written_out=written_out, is_judged=self.judges
         )
+        return _operation_alone(prepared) if self.judges else prepared
 
     def solve(self, scenarios: ScenarioSet | None, run: Run, *, written_out: bool = False) -> Answer:
         # Bind the scenarios and the earlier decisions, and compile to the IR: for one operating point of many.
-        written_out |= "written out" in policy.choose_methods(self.study.structure(scenarios), run.options)
+        structure = self.study.structure(scenarios, is_judged=self.judges)
+        written_out |= "written out" in policy.choose_methods(structure, run.options)
         prepared = self.compile(scenarios, written_out=written_out)
         compiled = prepared.compiled
         if not (compiled.values or compiled.reports or compiled.objectives):
@@ -87,29 +68,41 @@ class _Stage:
             raise GridError(blamed(prepared.model, err.diagnostics)) from None
 
     def _template_solver(self, prepared: Prepared, run: Run) -> Solver | None:
-        compiled, kin = prepared.compiled, self.study.kin
+        compiled, kin, tradeoff = prepared.compiled, self.study.kin, prepared.strategy.tradeoff
         starts = kin.starts[self.position] = kin.starts.get(self.position, {}) if kin.is_variant else {}
         solver = TemplateSolver(
             compiled, starts, finds_all=bool(self.fixed and compiled.operating_points.scenarios)
         )
-        cut = functools.partial(solver.cut, prepared.goals[0].pursued(compiled.problem), run)
+        is_weighted = tradeoff is not None and tradeoff.name == "weighted"
+        goal = (
+            weighted_goal(prepared.goals, tradeoff.numbers["weights"])
+            if tradeoff and is_weighted
+            else prepared.goals[0]
+        )
+        cut = functools.partial(solver.cut, goal.pursued(compiled.problem), run)
         assert compiled.template is not None
         structure = policy.TemplateStructure(
             compiled.size,
             is_single_level=len(prepared.levels) == 1 and not prepared.levels[0].search,
-            is_separable=lambda: not prepared.strategy.tradeoff and cut().unit != "whole",
+            is_separable=lambda: ((self.judges and is_weighted) or not tradeoff) and cut().unit != "whole",
             is_reducible=lambda: cut().reduction is not None,
-            is_plain=not prepared.strategy.tradeoff and compiled.template.integers <= policy.FEW_INTEGERS,
+            is_plain=not tradeoff and compiled.template.integers <= policy.FEW_INTEGERS,
         )
         return solver if "template" in policy.choose_methods(structure, run.options) else None
 
 
 def solve_stage(
-    stage: _Stage, scenarios: ScenarioSet | None, run: Run, *, written_out: bool = False
+    stage: Turn, scenarios: ScenarioSet | None, run: Run, *, written_out: bool = False
 ) -> ResultRecord:
     """The path of a solve, from the text to the record."""
-    study, began = stage.study, time.monotonic()
-    answer = stage.solve(scenarios, run, written_out=written_out)
+    began = time.monotonic()
+    return record_of(stage, scenarios, stage.solve(scenarios, run, written_out=written_out), run, began)
+
+
+def record_of(
+    stage: Turn, scenarios: ScenarioSet | None, answer: Answer, run: Run, began: float
+) -> ResultRecord:
+    study = stage.study
     compiled, status = answer.prepared.compiled, answer.outcome.status(run.gap)
     if answer.outcome.valid:
         return step_result(study.sources, run, answer)
@@ -126,11 +119,7 @@ def solve_stage(
             changed.steps[stage.position], scenarios, stage.fixed, written_out=True
         ).compiled
 
-    known = (
-        np.asarray(answer.outcome.verdict.failed.any(axis=1))
-        if compiled.template and answer.outcome.verdict
-        else None
-    )
+    known = known_failures(answer)
     if compiled.template and compiled.size <= policy.WRITABLE_STAGE and needs_explaining(answer, run):
         if status != "infeasible":
             return solve_stage(stage, scenarios, run, written_out=True)
@@ -156,7 +145,7 @@ def plan_of(result: ResultRecord) -> dict[str, Decided]:
 
 
 def _without_approximation(
-    stage: _Stage, scenarios: ScenarioSet | None, answer: Answer, run: Run
+    stage: Turn, scenarios: ScenarioSet | None, answer: Answer, run: Run
 ) -> ResultRecord:
     said = f"the approximation '{answer.prepared.compiled.formulation}' is {answer.outcome.failure}"
     exact = evolve(stage, study=stage.study.with_formulation(DEFAULT_FORMULATION))
@@ -170,6 +159,21 @@ def _without_approximation(
             return evolve(result, notes=(note, *result.notes))
     note = f"{said}, which the real network need not be; try '--formulation {DEFAULT_FORMULATION}'"
     return step_result(stage.study.sources, run, evolve(answer, outcome=Outcome().noting(note)))
+
+
+def _operation_alone(prepared: Prepared) -> Prepared:
+    """With the plan held, nothing is left to search, and only a follower's objective moves anything."""
+    levels, compiled = prepared.levels, prepared.compiled
+    follower = next((at for at, level in enumerate(levels) if at and level.goals), None)
+    if follower is None:
+        goals = prepared.goals[: None if prepared.strategy.tradeoff else 1]
+        return evolve(prepared, levels=(evolve(levels[0], goals=goals, search=None),))
+    problem = compiled.problem.without_rows(np.concatenate([level.rows for level in levels[:follower]]))
+    compiled = evolve(
+        compiled, problem=problem, template=compiled.template and compiled.template.with_problem(problem)
+    )
+    levels = (evolve(levels[follower], search=None, reformulation=None), *levels[follower + 1 :])
+    return evolve(prepared, compiled=compiled, levels=levels, strategy=Strategy())
 
 
 def _level_solver(prepared: Prepared) -> Solver:

@@ -124,6 +124,12 @@ def _judged(answer: Answer, found: Finding) -> Outcome:
     )
 
 
+def known_failures(answer: Answer) -> Bools | None:
+    """By scenario, where the solve of a template has already shown them."""
+    verdict = answer.outcome.verdict
+    return np.asarray(verdict.failed.any(axis=1)) if answer.prepared.compiled.template and verdict else None
+
+
 def without_failed_scenarios(
     answer: Answer,
     scenarios: ScenarioSet,

@@ -98,8 +98,8 @@ class Study:
                     self._outline.errors.raise_any()
         return self._sets[name.text]
 
-    def structure(self, scenarios: ScenarioSet | None) -> policy.StageStructure:
-        return policy.StageStructure(*size_and_points(self._outline, scenarios))
+    def structure(self, scenarios: ScenarioSet | None, *, is_judged: bool = False) -> policy.StageStructure:
+        return policy.StageStructure(*size_and_points(self._outline, scenarios), is_judged)
 
     def with_sources(self, sources: Sources) -> Study:
         return Study(sources, self.formulation, self._seed)
@@ -107,17 +107,17 @@ class Study:
     def with_formulation(self, formulation: str) -> Study:
         return Study(self.sources, formulation, self._seed)
 
-    def check_text(self) -> None:
+    def check_text(self) -> list[Prepared]:
         """Find every error that needs neither a solver nor a working network, on two scenarios a step."""
-        self._each_step(None, network=False)
+        return self._each_step(None, network=False)
 
     def check_all(self, first: ScenarioSet | None, *, written_out: bool = False) -> Prepared:
         """Compile the first step, and the others on two scenarios each, to find every error before any solve."""
-        return self._each_step((first,), network=True, written_out=written_out)
+        return self._each_step((first,), network=True, written_out=written_out)[0]
 
     def _each_step(
         self, first: tuple[ScenarioSet | None] | None, *, network: bool, written_out: bool = False
-    ) -> Prepared:
+    ) -> list[Prepared]:
         errors: list[GridError] = []
         prepared: list[Prepared] = []
         for step, scenarios in [(step, self.scenarios(step)) for step in self.steps]:
@@ -136,7 +136,7 @@ class Study:
                 errors.append(err)
         if errors:
             raise GridError(dict.fromkeys(found for err in errors for found in err.diagnostics))
-        return prepared[0]
+        return prepared
 
     def prepare(
         self,
@@ -146,11 +146,12 @@ class Study:
         *,
         network: bool = True,
         written_out: bool = False,
+        is_judged: bool = False,
     ) -> Prepared:
         """A large step is compiled as a template, unless it is to be `written_out`."""
         is_own = scenarios in (None, *self._sets.values(), *self._pairs.values())
         is_kept = is_own and not fixed and not self._outline.errors.failed
-        structure = self.structure(scenarios)
+        structure = self.structure(scenarios, is_judged=is_judged)
         is_template = not written_out and "template" in policy.choose_methods(structure, SolveOptions())
         prepared = self._compiled.get((step, scenarios, is_template)) if is_kept else None
         prepared = prepared or (

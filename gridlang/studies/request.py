@@ -110,6 +110,7 @@ def replacement_scenarios(
     scenarios: str | Mapping[str, Any] | None,
     probabilities: Sequence[float] | None,
     labels: Sequence[Label] | None,
+    flag: str = "--scenarios",
 ) -> tuple[ScenarioSet | None] | None:
     if scenarios is None or isinstance(scenarios, str):
         if probabilities is not None or labels is not None:
@@ -118,8 +119,18 @@ def replacement_scenarios(
             )
         if scenarios is None:
             return None
-        name = t.Word(Span(Source("--scenarios", "")), scenarios)
+        name = t.Word(Span(Source(flag, "")), scenarios)
         return (study.scenarios(evolve(study.steps[-1], scenarios=name)),)
     from gridlang.uncertainty.sets import scenarios_from_data
 
     return (scenarios_from_data(study.sources, scenarios, probabilities, labels, study.formulation),)
+
+
+def trial_scenarios(study: Study, judge: str | Mapping[str, Any] | None) -> ScenarioSet | None:
+    if (found := replacement_scenarios(study, judge, None, None, "--judge")) is None:
+        return None
+    if not any(each.plan for each in study.check_text()):
+        raise error(None, "the model has no plan to judge", "give it a 'choose', or a stage with 'decide'")
+    if found[0] is None:
+        raise error(None, "a plan is judged on a set of scenarios", "name one that the model declares")
+    return found[0]

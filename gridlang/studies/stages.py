@@ -222,7 +222,9 @@ def _scenarios_of(group: list[Part], model: Context) -> t.Word | None:
     sets = {
         name: each
         for name, each in model.names.declared("scenarios").items()
-        if not (isinstance(call := getattr(each, "value", None), t.Call) and call.function.text == "every_day")
+        if not (
+            isinstance(call := getattr(each, "value", None), t.Call) and call.function.text == "every_day"
+        )
     }
     used = {
         word.text

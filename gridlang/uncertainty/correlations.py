@@ -57,13 +57,18 @@ def impose(
         model.errors.warn(span, message, mend)
 
 
-def lost_correlation(names: Sequence[str], before: tuple[Floats, Floats], after: tuple[Floats, Floats]) -> str:
+def lost_correlation(
+    names: Sequence[str], before: tuple[Floats, Floats], after: tuple[Floats, Floats]
+) -> str:
     """The worst change in words, if one is worth a warning. Each side is values and weights for `correlations`."""
     first, second = related_pairs(*before)
     old, new = (correlations(*side)[first, second] for side in (before, after))
     if not (count := int((np.abs(new - old) > _WORTH_A_WARNING).sum())):
         return ""
-    at, others = np.abs(new - old).argmax(), f", and {count - 1} more by over {_WORTH_A_WARNING}" * (count > 1)
+    at, others = (
+        np.abs(new - old).argmax(),
+        f", and {count - 1} more by over {_WORTH_A_WARNING}" * (count > 1),
+    )
     return f"the correlation of {names[first[at]]} and {names[second[at]]} from {old[at]:.2f} to {new[at]:.2f}{others}"
 
 

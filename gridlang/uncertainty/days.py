@@ -17,7 +17,15 @@ from gridlang.syntax import tree as t
 from gridlang.uncertainty.correlations import lost_correlation
 from gridlang.uncertainty.histories import long_column, sources_of
 from gridlang.uncertainty.listed import assigned
-from gridlang.uncertainty.outcomes import Outcomes, as_scenario_set, check_size, equally_likely, errors_at, replacing, width_of
+from gridlang.uncertainty.outcomes import (
+    Outcomes,
+    as_scenario_set,
+    check_size,
+    equally_likely,
+    errors_at,
+    replacing,
+    width_of,
+)
 from gridlang.uncertainty.recipes import Recipe
 from gridlang.uncertainty.targets import Target
 

@@ -164,7 +164,9 @@ def as_scenario_set(outcomes: Outcomes) -> ScenarioSet:
             )
             values.append(Value.of(np.broadcast_to(numbers, frame.shape), dimension, frame))
         overrides.append(Override(change.target.name, *values))
-    members, source = (None if each is None else as_scenario_set(each) for each in (outcomes.members, outcomes.source))
+    members, source = (
+        None if each is None else as_scenario_set(each) for each in (outcomes.members, outcomes.source)
+    )
     return ScenarioSet(
         outcomes.labels,
         outcomes.probabilities,

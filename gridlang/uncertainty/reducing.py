@@ -20,7 +20,9 @@ MOST_REDUCED = 5_000
 _SWITCHES = ("extremes", "keep_correlations", "refine")
 
 
-def reduced(call: t.Call, scope: Scope, evaluate: Callable[[t.Expression], Outcomes | None]) -> Outcomes | None:
+def reduced(
+    call: t.Call, scope: Scope, evaluate: Callable[[t.Expression], Outcomes | None]
+) -> Outcomes | None:
     nodes, span = bind(call, ["set", "count"], _SWITCHES), call.span
     keep = expressions.whole_number(nodes["count"], scope, "the number to keep", 1, MOST_SCENARIOS)
     keeps_extremes, keeps_correlations, refines = (
@@ -32,7 +34,9 @@ def reduced(call: t.Call, scope: Scope, evaluate: Callable[[t.Expression], Outco
     if (whole := evaluate(nodes["set"])) is None or keep >= len(whole):
         return whole
     if whole.source:
-        raise error(span, "a set that is to be refined cannot be reduced again", "put 'refine' on the last 'reduce'")
+        raise error(
+            span, "a set that is to be refined cannot be reduced again", "put 'refine' on the last 'reduce'"
+        )
     if len(whole) > MOST_REDUCED:
         message = f"cannot reduce {len(whole):,} scenarios: the limit is {MOST_REDUCED:,}"
         raise error(span, message, "start from fewer; a Latin hypercube covers the range with few samples")

@@ -50,7 +50,9 @@ class _Kinds:
 
     def groups(self, clusters: Ints) -> tuple[Ints, Ints, Floats]:
         """The first item of each group, each item's group, and its share of that."""
-        own = np.where(self.period < len(clusters), np.append(clusters, -1).take(self.period, mode="wrap"), -1)
+        own = np.where(
+            self.period < len(clusters), np.append(clusters, -1).take(self.period, mode="wrap"), -1
+        )
         keys = self.kind * (len(clusters) + 1) + own + 1
         _, first, group, sizes = np.unique(keys, return_index=True, return_inverse=True, return_counts=True)
         return first, group, 1 / sizes[group]
@@ -59,7 +61,11 @@ class _Kinds:
 def coarsened(program: Program, provenance: Provenance, count: int) -> Coarse | None:
     """With about `count` periods. Those whose costs differ stay apart. None if that leaves over half of them."""
     cones, columns = program.cones, _Kinds(program.column_tags, provenance)
-    if (periods := int(columns.period.max(initial=0)) + 1) < 2 * count or program.terms or len(program.exclusive):
+    if (
+        (periods := int(columns.period.max(initial=0)) + 1) < 2 * count
+        or program.terms
+        or len(program.exclusive)
+    ):
         return None
     rows, own_cones = _Kinds(program.row_tags, provenance), _Kinds(cones.tags, provenance)
 
@@ -86,7 +92,9 @@ def coarsened(program: Program, provenance: Provenance, count: int) -> Coarse | 
     sizes = max_at(cone_groups, cones.sizes, len(first_cones)).astype(np.int64)
     places = (np.cumsum(sizes) - sizes)[cone_groups] - cones.starts
     of_rows = _adding(row_groups, row_shares * row_gains)
-    of_entries = _adding(places[cones.owners] + np.arange(len(tails)), (cone_shares * cone_gains)[cones.owners])
+    of_entries = _adding(
+        places[cones.owners] + np.arange(len(tails)), (cone_shares * cone_gains)[cones.owners]
+    )
 
     def merged(own: Sparse) -> tuple[Sparse, Bools]:
         """Over the groups' means, and which rows treat all of a group's columns alike."""
@@ -107,7 +115,9 @@ def coarsened(program: Program, provenance: Provenance, count: int) -> Coarse | 
         of_rows @ program.row_lower,
         of_rows @ program.row_upper,
         program.row_tags[first_rows],
-        Cones(entries, of_entries @ cones.constant, sizes, cones.rotated[first_cones], cones.tags[first_cones]),
+        Cones(
+            entries, of_entries @ cones.constant, sizes, cones.rotated[first_cones], cones.tags[first_cones]
+        ),
     )
     is_cone = add_at(whole.cones.owners, ~is_exact, len(sizes)) == 0
     is_cone[cone_groups[cones.rotated != whole.cones.rotated[cone_groups]]] = False

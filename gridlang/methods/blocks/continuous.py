@@ -36,7 +36,9 @@ def solve_node(program: Program, run: Run) -> Solution:
     run.deadline.charge(reduced.program.width + SET_UP)
     options = evolve(backend_options(run), threads=1, progress=lambda *_: run.stopped())
     (found,) = backend.solve_batch(Batch.of_one(reduced.program), options)
-    return reduced.restore(evolve(found, bound=None if found.bound is None else found.bound + reduced.program.offset))
+    return reduced.restore(
+        evolve(found, bound=None if found.bound is None else found.bound + reduced.program.offset)
+    )
 
 
 def solve_presolved(program: Program, run: Run) -> Solution:

@@ -80,7 +80,9 @@ def one_by_one(
         for group, chosen in requests:
             batch = group.batch(program, chosen)
             for index, own in enumerate(group.columns[chosen]):
-                block = evolve(batch.program(index), offset=offset, start=program.start[own], scale=program.scale[own])
+                block = evolve(
+                    batch.program(index), offset=offset, start=program.start[own], scale=program.scale[own]
+                )
                 tasks.append((block, None if start is None else start[own]))
         answers = (each or Solution("stopped") for each in map_tasks(solve, tasks, run, **scheduling))
         found = (each if each.bound is None else evolve(each, bound=each.bound - offset) for each in answers)

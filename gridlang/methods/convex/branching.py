@@ -44,16 +44,23 @@ class LastingTree:
         tags = program.column_tags[self.columns]
         origins = provenance.origin_index(tags)
         sizes = np.array([each.axes.shape[2] for each in provenance.origins])[origins]
-        self._keys = list(zip(origins.tolist(), ((tags - provenance.starts[origins]) % sizes).tolist(), strict=True))
+        self._keys = list(
+            zip(origins.tolist(), ((tags - provenance.starts[origins]) % sizes).tolist(), strict=True)
+        )
         self._logic, self._logic_columns = Rounding(program, run).restricted(lasting)
         self._rules = _one_sided(self._logic)
-        whole, coarse = Coarse(program, np.arange(program.width)), coarsened(program, provenance, policy.FEW_PERIODS)
+        whole, coarse = (
+            Coarse(program, np.arange(program.width)),
+            coarsened(program, provenance, policy.FEW_PERIODS),
+        )
         self._levels = [coarse, whole] if coarse else [whole]
         self._least = [math.inf] * len(self._levels)
         """On each level, the cost of the best whole numbers."""
         self._order, self._settled, self.work = itertools.count(), math.inf, 0
         self._open: list[tuple[float, int, _Node]] = []
-        self._push(self._solved(_Node(-math.inf, 0, np.array([program.lower, program.upper])[:, self.columns])))
+        self._push(
+            self._solved(_Node(-math.inf, 0, np.array([program.lower, program.upper])[:, self.columns]))
+        )
 
     @property
     def bound(self) -> float:
@@ -91,7 +98,10 @@ class LastingTree:
     def learn(self) -> None:
         """Try each integer that has no pseudocost yet, on the mean of all periods."""
         mean = coarsened(self._program, self._provenance, 1) or self._levels[0]
-        if not self._open or (root := self._solved(evolve(self._open[0][2], bound=-math.inf), mean)).x is None:
+        if (
+            not self._open
+            or (root := self._solved(evolve(self._open[0][2], bound=-math.inf), mean)).x is None
+        ):
             return
         for position in np.flatnonzero(np.abs(root.x - np.round(root.x)) > _WHOLE).tolist():
             if self._keys[position] not in self._gains and not self._run.stopped():
@@ -137,12 +147,14 @@ class LastingTree:
         for _ in range(_MOST_PASSES):
             before = box.copy()
             tighten(self._rules, *box)
-            box[:, logic.integer] = np.array([np.ceil(box[0] - _WHOLE), np.floor(box[1] + _WHOLE)])[:, logic.integer]
+            box[:, logic.integer] = np.array([np.ceil(box[0] - _WHOLE), np.floor(box[1] + _WHOLE)])[
+                :, logic.integer
+            ]
             if (box[0] > box[1] + _WHOLE).any():
                 return None
             if np.isclose(box, before, rtol=0, atol=1e-2).all():
                 break
-        return box[:, own]
+        return np.asarray(box[:, own])
 
     def _push(self, node: _Node) -> None:
         if node.bound < math.inf:

@@ -83,23 +83,25 @@ class Heuristics:
             step_integers(within, movable & ~held, self._rounding, self.solve_relaxed, best, self._run)
 
 
-def round_and_improve(provenance: Provenance, program: Program, start: Floats | None, run: Run, relaxed: Floats | None = None) -> Solution:
+def round_and_improve(provenance: Provenance, program: Program, start: Floats | None, run: Run) -> Solution:
     """`start` needs only its lasting integers. Those are chosen on merged periods, if that suits all periods."""
     lasting = lasting_integers(program, provenance)
     if lasting.any() and (coarse := coarsened(program, provenance, policy.FEW_PERIODS)):
-        own = None if start is None else coarse.of(start)
-        if (chosen := _rounded(provenance, coarse.program, own, run).x) is not None:
-            found = _rounded(provenance, program.with_fixed(lasting, chosen[coarse.groups]), None, run)
+        chosen = _rounded(provenance, coarse.program, None if start is None else coarse.of(start), run)
+        if chosen.x is not None:
+            found = _rounded(provenance, program.with_fixed(lasting, chosen.x[coarse.groups]), None, run)
             if found.x is not None:
-                return evolve(found, bound=None)
-    if relaxed is not None:
-        return Heuristics(program, provenance, run).dive(relaxed)
+                return evolve(found, bound=chosen.bound)
     return _rounded(provenance, program, start, run)
 
 
 def _rounded(provenance: Provenance, program: Program, start: Floats | None, run: Run) -> Solution:
+    """With the bound of the relaxation, if that had to be solved."""
     heuristics = Heuristics(program, provenance, run)
     if start is not None and (found := heuristics.improve(start)).x is not None:
-        return found
+        return evolve(found, bound=None)
     relaxed = heuristics.solve_relaxed(program)
-    return evolve(relaxed, bound=None) if relaxed.x is None or not program.has_integers else heuristics.dive(relaxed.x)
+    if relaxed.x is None or not program.has_integers:
+        return relaxed
+    found = heuristics.dive(relaxed.x)
+    return evolve(found, status="stopped" if found.x is None else "feasible", bound=relaxed.bound)

@@ -42,24 +42,33 @@ def solve_with_recourse(
         return
     run.log.methods["rounding by scenario"] = None
     has_trees = bool((lasting_integers(program, provenance) & (points >= 0)).any())
-    found = _relaxed_plan(program, provenance, split, has_trees, run.share(policy.BOUND).doing("bounding"), best)
+    found = _relaxed_plan(
+        program, provenance, split, has_trees, run.share(policy.BOUND).doing("bounding"), best
+    )
     if found.x is None:
         yield found
         return
     _alternate(program, provenance, split, _rounded_plan(program, split, found.x, run), run, best)
     yield best.solution()
-    if has_trees and run.options.wants_bound:
+    if has_trees and run.options.wants_bound and run.deadline.portion:
         prove_by_scenario(program, provenance, split, run.doing("proving"), best)
         yield best.solution()
 
 
 def _relaxed_plan(
-    program: Program, provenance: Provenance, split: BendersPartition, is_rough: bool, run: Run, best: BestSolution
+    program: Program,
+    provenance: Provenance,
+    split: BendersPartition,
+    is_rough: bool,
+    run: Run,
+    best: BestSolution,
 ) -> Solution:
     """Where it `is_rough` anyway, the relaxation is that of merged periods."""
     tolerance, relaxed = max(run.gap, _BOUND_TOLERANCE), program.continuous()
     coarse = coarsened(relaxed, provenance, policy.FEW_PERIODS) if is_rough else None
-    own = coarse and benders_partition(coarse.program, operating_points(coarse.program, provenance, by_period=False))
+    own = coarse and benders_partition(
+        coarse.program, operating_points(coarse.program, provenance, by_period=False)
+    )
     if not coarse or not own:
         return Benders(relaxed, split, run, best).relax(tolerance)
     found = Benders(coarse.program, own, run, rough := BestSolution(coarse.program, run)).relax(tolerance)
@@ -68,7 +77,12 @@ def _relaxed_plan(
 
 
 def _alternate(
-    program: Program, provenance: Provenance, split: BendersPartition, plan: Floats, run: Run, best: BestSolution
+    program: Program,
+    provenance: Provenance,
+    split: BendersPartition,
+    plan: Floats,
+    run: Run,
+    best: BestSolution,
 ) -> None:
     is_shared = operating_points(program, provenance, by_period=False) < 0
     inner, outer = program.integer & ~is_shared, program.integer & is_shared
@@ -80,7 +94,12 @@ def _alternate(
         if rounded is None:
             break
         best.offer(settle_master(program, split, rounded, task.finishing()))
-        if best.closed or best.x is None or relative_gap(before, best.cost) <= run.gap or not split.links(program).any():
+        if (
+            best.closed
+            or best.x is None
+            or relative_gap(before, best.cost) <= run.gap
+            or not split.links(program).any()
+        ):
             break
         before, held, fixed = best.cost, best.x, program.with_fixed(inner, best.x)
         best.offer(improve_by_cuts(fixed, provenance, held, task.quiet(), by_period=False))

@@ -39,17 +39,24 @@ def prove_by_scenario(
         for block, columns in enumerate(places)
     ]
     slopes = np.array(
-        [_slopes(block, provenance, links[at], x[at], quiet) for block, at in zip(blocks, places, strict=True)]
+        [
+            _slopes(block, provenance, links[at], x[at], quiet)
+            for block, at in zip(blocks, places, strict=True)
+        ]
     )
 
     def master(levels: Floats) -> Program:
         cuts = np.zeros((labels.count, int(split.master.sum())))
         cuts[:, links[split.master]] = slopes
         rows = sparse.hstack([sparse.csr_array(cuts), -sparse.eye_array(labels.count)], format="csr")
-        return master_frame(program, split).with_rows(rows, -np.inf, -levels, np.zeros(labels.count, np.int64))
+        return master_frame(program, split).with_rows(
+            rows, -np.inf, -levels, np.zeros(labels.count, np.int64)
+        )
 
     costs = np.array([block.value(x[at]) for block, at in zip(blocks, places, strict=True)])
-    weights, pull = _weights(master(costs - slopes @ x[links]), links[split.master], x[links], labels.count, quiet)
+    weights, pull = _weights(
+        master(costs - slopes @ x[links]), links[split.master], x[links], labels.count, quiet
+    )
     slopes -= pull / weights.sum()
     for block, at, prices in zip(blocks, places, slopes, strict=True):
         block.cost[links[at]] = -prices
@@ -57,7 +64,9 @@ def prove_by_scenario(
     gains = Gains()
     LastingTree(blocks[weights.argmax()], provenance, gains, quiet).learn()
     is_timed = run.deadline.limit < math.inf
-    work = (weights / weights.mean() + 1) / 2 / labels.count * (math.inf if is_timed else policy.SCENARIO_WORK)
+    work = (
+        (weights / weights.mean() + 1) / 2 / labels.count * (math.inf if is_timed else policy.SCENARIO_WORK)
+    )
     tasks = [
         (block, provenance, links[at], x[at], gains, most)
         for block, at, most in zip(blocks, places, work.tolist(), strict=True)
@@ -78,13 +87,17 @@ def _slopes(block: Program, provenance: Provenance, links: Bools, x: Floats, run
         return np.empty(0)
     held = block.with_fixed(lasting_integers(block, provenance) & ~links, x).continuous()
     is_boxed = np.isfinite(block.upper - block.lower)
-    inside = x + _INWARD * (np.where(is_boxed, block.lower, x) / 2 + np.where(is_boxed, block.upper, x) / 2 - x)
+    inside = x + _INWARD * (
+        np.where(is_boxed, block.lower, x) / 2 + np.where(is_boxed, block.upper, x) / 2 - x
+    )
     held = held.with_fixed(links, inside)
     coarse = coarsened(held, provenance, policy.FEW_PERIODS) or Coarse(held, np.arange(held.width))
     program, found = coarse.program, solve_node(coarse.program, run)
     if found.row_duals is None or found.cone_duals is None:
         return np.zeros(links.sum())
-    return np.asarray(-(found.row_duals @ program.rows + found.cone_duals @ program.cones.matrix))[coarse.groups[links]]
+    return np.asarray(-(found.row_duals @ program.rows + found.cone_duals @ program.cones.matrix))[
+        coarse.groups[links]
+    ]
 
 
 def _weights(master: Program, links: Bools, plan: Floats, count: int, run: Run) -> tuple[Floats, Floats]:

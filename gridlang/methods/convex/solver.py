@@ -98,13 +98,12 @@ class ConvexSolver:
         program, best, heuristics = self._program, self._best, self._heuristics
         if start is not None and best.x is None:
             best.offer(heuristics.complete(start))
-        relaxed = solve_continuous(program, self._run.quiet())
-        best.prove(relaxed.bound)
+        first = round_and_improve(self._provenance, program, None, self._run)
+        best.prove(first.bound)
+        best.offer(first)
+        if best.x is not None or first.status == "infeasible":
+            yield first if best.x is None else best.solution()
         has_switches = len(heuristics.exchange.movable) > 0
-        if relaxed.x is not None and not best.closed:
-            best.offer(round_and_improve(self._provenance, program, None, self._run, relaxed.x))
-        if best.x is not None or relaxed.status == "infeasible":
-            yield relaxed if best.x is None else best.solution()
         search = None
         if has_switches and policy.branches_itself(program, self._run.options):
             (search := SwitchSearch(program, self._provenance, self._run, best)).go_on(policy.FIRST_TREE_WORK)

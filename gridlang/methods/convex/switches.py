@@ -39,4 +39,5 @@ class SwitchSearch:
         if whole is not None and (key := whole[self._tree.columns].tobytes()) not in self._tried:
             self._tried.add(key)
             held = program.with_fixed(lasting_integers(program, self._provenance), whole)
-            self._best.offer(round_and_improve(self._provenance, held, None, self._run))
+            if self._best.offer(round_and_improve(self._provenance, held, None, self._run)):
+                self._best.offer(round_and_improve(self._provenance, program, self._best.x, self._run))

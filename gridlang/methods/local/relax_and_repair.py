@@ -36,12 +36,15 @@ class RelaxAndRepair:
         solver = ConvexSolver(program, lowered.problem.provenance, self._search)
         for found in solver.solutions(None if start is None else lowered.start(start)):
             best.prove(found.bound, lowered.cost_scale)
-            if (is_far := self._is_far(found)) or best.closed:
+            if (is_far := self._is_far(found)) or best.closed or self._is_enough():
                 break
         if is_far and program.has_integers and not len(program.exclusive):
             self._choose_integers_again()
         if self._inexact is not None:
             best.note_inexact(int(self._inexact.sum()), self._inexact.size)
+
+    def _is_enough(self) -> bool:
+        return self._run.options.takes_first and self._best.outcome.valid
 
     def _is_far(self, found: Solution) -> bool:
         """Check a solution, repair it if need be, and tell whether the relaxation was too far off to choose well."""

@@ -53,6 +53,14 @@ def solve_problem(problem: Problem, run: Run, verify: Verifier, start: Floats | 
     return outcome
 
 
+def with_proof(problem: Problem, outcome: Outcome, run: Run, verify: Verifier) -> Outcome:
+    """For an outcome that was found with no work for a proof."""
+    best = Incumbent(problem, verify, run)
+    best.outcome = outcome
+    _prove(best, problem)
+    return best.outcome
+
+
 def _needs_first_point(problem: Problem, run: Run) -> bool:
     may_run_out = run.deadline.limit < math.inf and not run.deadline.answered.raised
     return (
@@ -77,7 +85,9 @@ def _improve(best: Incumbent, start: Floats | None) -> None:
 
 def _prove(best: Incumbent, problem: Problem) -> None:
     """`problem` has the lazy rows that are known to matter."""
-    deadline = best.run.deadline.budgeted(policy.PROOF_WORK)
+    scenario, period = problem.provenance.operating_points(problem.columns.tags)
+    is_sized = (problem.columns.integer & problem.variables & (scenario < 0) & (period < 0)).any()
+    deadline = best.run.deadline.budgeted(policy.proof_work(bool(is_sized and scenario.max(initial=0) > 0)))
     budget, columns = deadline.budget, int(problem.variables.sum())
     assert budget is not None
 

@@ -20,5 +20,7 @@ class SolveOptions:
     checkpoint: Path | None = None
     wants_bound: bool = True
     """False for a search's candidate, whose own bound says nothing about the whole."""
+    takes_first: bool = False
+    """Whether the first checked solution will do, with its integers only rounded."""
     hurried: bool = False
     """Whether there is time only for the power flow at the decisions' start values, if that is a solution."""

@@ -25,6 +25,10 @@ class Relaxation:
     gains: Floats
 
 
+def room_for(gap: float) -> float:
+    return float(np.clip(gap / 1e4, 1e-9, 1e-7))
+
+
 class Cuts:
     """`room` is left in every cut, so that narrow ranges still have an interior."""
 

@@ -6,10 +6,10 @@ Each is worked out from the duals and the box, so it holds even where the solver
 import numpy as np
 from attrs import evolve
 
-from gridlang.arrays import Bools, Floats, Ints, Sparse, max_at, sparse
+from gridlang.arrays import Bools, Floats, Ints, Sparse, add_at, max_at, sparse
 from gridlang.backend import Solution
 from gridlang.ir import Batch, Program
-from gridlang.methods.blocks import incidence
+from gridlang.methods.blocks import Partition, incidence
 from gridlang.methods.runtime import SET_UP, Executor, Run, backend_named, backend_options, free_backend
 
 _NOISE, _WIDENING = 1e-6, 1e-7
@@ -51,6 +51,21 @@ def safe_bound(program: Program, cost: Floats, found: Solution, box: Floats) -> 
         return -np.inf
     slopes, level = lagrangian(program, cost, found)
     return float(np.nan_to_num(level + least_terms(slopes, box, found.x).sum(), nan=-np.inf, neginf=-np.inf))
+
+
+def safe_bounds(program: Program, found: Solution, box: Floats, blocks: Partition) -> Floats:
+    """The same for each block. One with no solution has no duals, which leaves the least cost within its box."""
+    assert found.x is not None and found.row_duals is not None and found.cone_duals is not None
+    limits, cones = np.where(found.row_duals > 0, program.row_lower, program.row_upper), program.cones
+    terms = (
+        (blocks.columns, least_terms(lagrangian(program, program.cost, found)[0], box, found.x)),
+        (blocks.rows, found.row_duals * np.where(np.isfinite(limits), limits, 0)),
+        (blocks.cones[cones.owners], -found.cone_duals * cones.constant),
+    )
+    total = np.sum(
+        [add_at(labels[labels >= 0], each[labels >= 0], blocks.count) for labels, each in terms], axis=0
+    )
+    return np.asarray(np.nan_to_num(total, nan=-np.inf, neginf=-np.inf))
 
 
 def is_surely_infeasible(program: Program, cuts: int, box: Floats, run: Run) -> bool:

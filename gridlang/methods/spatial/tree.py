@@ -18,13 +18,16 @@ from gridlang.methods.convex.solver import ConvexSolver, solve_program
 from gridlang.methods.local.multistart import local_optimum
 from gridlang.methods.runtime import Budget, Executor, Run, named_backend_has, solve_whole
 from gridlang.methods.spatial import tightening
-from gridlang.methods.spatial.cuts import Cuts, Relaxation
+from gridlang.methods.spatial.cuts import Cuts, Relaxation, room_for
+from gridlang.methods.spatial.enclosure import Enclosure, suits_enclosure
 from gridlang.methods.spatial.propagation import Propagator
 from gridlang.passes.smooth_cones import with_reversed_cones
 
 _HANDED_ROOM, _SECOND_CHOICE = 1e-5, 300_000
 _TARGETS_A_POINT, _MOST_TARGETS, _COVERED = 8, 64, 0.9
 _STALLED, _WHOLE, _STEPS_BEFORE_HANDING_OVER = 0.75, 1e-5, 2
+_FLOWS_AT_ONCE, _TAKEN_OVER = 11, 0.4
+"""Once the interval Newton method shrinks the ranges to that share, sweeps are no longer needed."""
 
 
 @define(eq=False)
@@ -35,29 +38,42 @@ class _Node:
     box: Floats
     imposed: Bools
     stalls: int = 0
+    may_sweep: bool = False
 
 
 class Tree:
-    """`x` is the best true point. `step` never looks at points that gain less than `allowance` on it."""
+    """`x` is the best true point. `step` never looks at points that gain less than `allowance` on it.
+
+    A `box` that is given holds all points of interest, and has been swept.
+    """
 
     def __init__(
-        self, program: Program, tight: Ints, provenance: Provenance, x: Floats | None, run: Run
+        self,
+        program: Program,
+        tight: Ints,
+        provenance: Provenance,
+        x: Floats | None,
+        run: Run,
+        box: Floats | None = None,
     ) -> None:
         self._program, self._tight, self._provenance, self._run = program, tight, provenance, run
         # Work in other processes would not be counted.
         self._alone = evolve(run, executor=Executor())
         self.x, self.cost = x, math.inf if x is None else program.value(np.nan_to_num(x))
-        self.allowance, self.steps, self._discarded, self.is_one_of_many = 0.0, 0, math.inf, False
+        self.allowance, self.steps, self._discarded = 0.0, 0, math.inf
         is_tight = np.isin(program.cones.tags, tight)
         self.propagator = Propagator(program, is_tight)
-        self._cuts = Cuts(program, is_tight, self.propagator, float(np.clip(run.gap / 1e4, 1e-9, 1e-7)))
+        self._cuts = Cuts(program, is_tight, self.propagator, room_for(run.gap))
+        self._enclosure = Enclosure(program, is_tight, self.propagator) if suits_enclosure(program) else None
         self._points = operating_points(program, provenance, by_period=True)
         if len(np.unique(self._points[self._points >= 0])) < 2:
             self._points[:] = -1
         self._rounding = Rounding(program, run) if program.has_integers else None
-        box, self._order = self.propagator.widest(), itertools.count()
+        self._order, widest = itertools.count(), self.propagator.widest()
         self._open: list[tuple[float, int, _Node]] = []
-        self._push(_Node(-math.inf, box, np.zeros(self.propagator.entries.stop, bool)))
+        ends = widest if box is None else np.array([np.fmax(box[0], widest[0]), np.fmin(box[1], widest[1])])
+        imposed = np.zeros(self.propagator.entries.stop, bool)
+        self._push(_Node(-math.inf, ends, imposed, may_sweep=self._enclosure is not None and box is None))
         self._next_tries, self._waits = [0 if x is None else 2, 0], [1, 1]
         self._has_many = program.integer.sum() > policy.FEW_INTEGERS
         self._has_chosen = False
@@ -76,10 +92,10 @@ class Tree:
         return bool(self._open)
 
     def step(self) -> None:
-        """Bound the most promising box, and narrow or split it. Among many trees, the first step only bounds."""
+        """Bound the most promising box, and narrow or split it."""
         node, program, run = heapq.heappop(self._open)[2], self._program, self._run
         self.steps += 1
-        if node.bound >= self._cutoff() or not self.propagator.narrow(node.box, self._limit()):
+        if node.bound >= self._cutoff() or not self._narrow(node.box):
             return
         relaxation, ranges = self._cuts.relax(node.box, node.imposed), node.box[:, : program.width]
         (found,) = tightening.solve_each(relaxation.program, program.cost[None], run)
@@ -104,9 +120,6 @@ class Tree:
                 if (chosen := solve_program(self._provenance, relaxation.program, self.x, run).x) is not None:
                     self._descend(chosen, chosen, True)
             return
-        if self.steps == 1 and self.is_one_of_many:
-            self._push(node)
-            return
         left = self._cutoff() - node.bound
         unexplained = max(left - costly.sum(), 0) if left < math.inf else max(costly.sum(), 1e-3) * 10
         blame = costly + wrong * (0.3 * unexplained / max(wrong.sum(), 1e-30)) * (wrong.sum() > 1e-7)
@@ -117,6 +130,9 @@ class Tree:
             self._hand_over(node)
         elif len(targets) and not node.stalls and (is_whole or not 0 < costly.sum() < self.allowance / 4):
             self._tighten(node, relaxation, found, targets, blame)
+        elif node.may_sweep and (is_whole or not 0 < costly.sum() < self.allowance / 4):
+            if self._sweep(node):
+                self._push(node)
         elif not is_whole:
             self._branch_on_integers(node, relaxation, found.x, fractions)
         elif len(targets):
@@ -129,6 +145,46 @@ class Tree:
         else:
             self._descend(found.x, found.x, True)
             self._discarded = min(self._discarded, node.bound)
+
+    def swept_box(self) -> Floats | None:
+        """Ranges for all points that gain the allowance, in which the interval Newton method works. None if empty."""
+        node = self._open[0][2]
+        if not self.propagator.narrow(node.box, self._limit()):
+            return None
+        while node.may_sweep and not self._run.stopped():
+            if not self._sweep(node):
+                return None
+        return node.box
+
+    def _narrow(self, box: Floats) -> bool:
+        is_left = self.propagator.narrow(box, self._limit())
+        return is_left and (not self._enclosure or self._enclosure.narrow(box, self._limit(), self._run))
+
+    def _sweep(self, node: _Node) -> bool:
+        """Tighten every flow. In a mesh each wide range keeps the others wide, so a chosen few would not move."""
+        cones, first = self._program.cones, self.propagator.entries.start
+        flows = np.flatnonzero(cones.tails & np.isin(cones.tags, self._tight)[cones.owners])
+
+        def size() -> float:
+            return float(np.log(np.clip(np.ptp(node.box[:, first + flows], axis=0), 1e-6, 1e6)).mean())
+
+        before = size()
+        for some in np.array_split(flows, -(-len(flows) // _FLOWS_AT_ONCE)):
+            relaxation = self._cuts.relax(node.box, node.imposed)
+            (found,) = tightening.solve_each(relaxation.program, self._program.cost[None], self._run)
+            if found.x is None:
+                node.may_sweep = False
+                return True
+            if not self._move_ends(node, relaxation, found, some):
+                return False
+        swept = size()
+        if not self._narrow(node.box):
+            return False
+        node.stalls, node.may_sweep = (
+            0,
+            swept < before + math.log(_STALLED) and size() > swept + math.log(_TAKEN_OVER),
+        )
+        return True
 
     def _cutoff(self) -> float:
         """Whoever asks may discard what costs more, so the bound can no longer pass it."""
@@ -194,13 +250,19 @@ class Tree:
     def _tighten(
         self, node: _Node, relaxation: Relaxation, found: Solution, targets: Ints, blame: Floats
     ) -> None:
-        """An end at which the relaxation's own solution lies cannot move, and is not tried."""
+        def widths() -> Floats:
+            return np.minimum(np.ptp(node.box[:, self.propagator.entries], axis=0), 1e9)
+
+        before = widths()
+        if self._move_ends(node, relaxation, found, targets):
+            node.stalls += int(blame @ (widths() / np.maximum(before, 1e-30)) ** 2 > _STALLED * blame.sum())
+            self._push(node)
+
+    def _move_ends(self, node: _Node, relaxation: Relaxation, found: Solution, targets: Ints) -> bool:
+        """False if the box is then empty. An end at which the relaxation's own solution lies is not tried."""
         propagator, box, first = self.propagator, node.box, self.propagator.entries.start
-        before = np.minimum(np.ptp(box[:, propagator.entries], axis=0), 1e9)
-        value = (propagator.matrix @ found.x + propagator.constant)[targets]
-        side, index = np.nonzero(
-            np.abs(box[:, first + targets] - value) > 0.02 * np.minimum(before[targets], 1)
-        )
+        value, ends = (propagator.matrix @ found.x + propagator.constant)[targets], box[:, first + targets]
+        side, index = np.nonzero(np.abs(ends - value) > 0.02 * np.minimum(np.ptp(ends, axis=0), 1))
         entries, signs = targets[index], 1.0 - 2 * side
         rows = sparse.diags_array(signs) @ propagator.matrix[entries]
         ranges = box[:, : self._program.width]
@@ -209,10 +271,7 @@ class Tree:
         )
         ends = np.maximum(least + signs * propagator.constant[entries], signs * box[side, first + entries])
         box[side, first + entries], node.imposed[first + entries] = signs * ends, True
-        if (box[0] <= box[1]).all() and propagator.narrow(box, self._limit(), first + entries):
-            after = np.minimum(np.ptp(box[:, propagator.entries], axis=0), 1e9)
-            node.stalls += int(blame @ (after / np.maximum(before, 1e-30)) ** 2 > _STALLED * blame.sum())
-            self._push(node)
+        return bool((box[0] <= box[1]).all()) and propagator.narrow(box, self._limit(), first + entries)
 
     def _branch_on_integers(self, node: _Node, relaxation: Relaxation, x: Floats, fractions: Floats) -> None:
         assert self._rounding is not None

@@ -110,7 +110,8 @@ class Cut:
 
     def __init__(self, compiled: Compiled, template: Template, options: SolveOptions) -> None:
         self.unit: Unit
-        self.unit, self.template = separated(template)
+        self.unit, self.template = separated(template, through_risks=options.takes_first)
+        self.has_bounds = not options.takes_first
         self.reduction = _reduction(self.template) if policy.reduces(options) else None
         is_meshed = self.reduction and self.reduction.has_angles and options.wants_bound
         self._relaxation = _reduction(self.template, without_angles=True) if is_meshed else None

@@ -22,6 +22,7 @@ from gridlang.semantics import Compiled
 from gridlang.studies.large.checking import Checked, stored_columns, worst_residuals
 from gridlang.studies.large.parts import Cut, Part, Piece
 from gridlang.studies.large.units import solve_units, with_written_out
+from gridlang.studies.large.written_out import with_root_bounds
 from gridlang.verification.check import Replay
 from gridlang.verification.findings import joined
 
@@ -40,6 +41,8 @@ class Schedule(Replay):
     dual_tags: Ints
     duals: Sheet | None
     residuals: Mapping[str, Residual]
+    scenario_costs: Floats | None
+    """The objective as if each scenario were the only one, where nothing ties them."""
 
 
 class TemplateSolver:
@@ -156,6 +159,9 @@ class _Gathered:
             dual_tags=self._cut.dual_tags,
             duals=self._duals if all(piece.has_duals.all() for piece in pieces) else None,
             residuals=worst_residuals([each.residuals for each in checks]),
+            scenario_costs=None
+            if self._cut.unit == "whole"
+            else self._by_unit("costs").reshape(template.shape[0], -1).mean(axis=1),
         )
         weights, cost = self._by_unit(), template.problem.cost(x)
         bound = float(weights @ np.where(weights > 0, self._bounds(), 0))
@@ -165,39 +171,47 @@ class _Gathered:
         return Outcome(
             x,
             claimed if max(abs(cost), abs(claimed)) <= 1e-9 * size else cost,
-            bound if math.isfinite(bound) else None,
+            bound if math.isfinite(bound) and self._cut.has_bounds else None,
             schedule,
             notes=tuple(dict.fromkeys(note for piece in pieces for note in piece.notes))[:5],
             inexact=(int(self._by_unit("inexact").sum()), template.count),
         )
 
     def narrowed(self, outcome: Outcome, run: Run) -> Outcome:
-        """Give the units that hold most of the gap to the general methods."""
-        template, weights = self._template, self._by_unit()
-        gaps = weights * np.where(weights > 0, np.maximum(self._by_unit("costs") - self._bounds(), 0), 0)
-        order = np.argsort(-(gaps := np.where(self._by_unit("written_out"), 0, gaps)), kind="stable")
-        is_wide = np.flip(np.flip(gaps[order]).cumsum()) > run.gap * abs(outcome.cost) / 2
-        chosen, each = np.isin(np.arange(len(gaps)), order[is_wide]), self._cut[0].unit_columns
-        if not chosen.any() or not run.options.wants_bound:
+        """Give the units that hold most of the gap a first bound, and then to the general methods."""
+        if not run.options.wants_bound:
             return outcome
-        integers, is_timed = template.integers / len(weights), run.deadline.limit < math.inf
-        most = policy.columns_to_close_gap(each, integers, not outcome.inexact[0], is_timed)
-        if chosen.sum() * each <= most:
-            return self._written_out(chosen, run)
-        run.log.out_of_work |= most > 0
-        chosen &= np.isinf(self._by_unit("bounds"))
+        template, each, is_timed = self._template, self._cut[0].unit_columns, run.deadline.limit < math.inf
+        run = run.doing("narrowing the gap")
+        chosen = self._widest(outcome, run) & (np.isinf(self._by_unit("bounds")) | (outcome.inexact[0] > 0))
         # Where cones are pushed to their false side, one bound on all the tied points is slow and says nothing.
         has_loops = bool(self._cut.reduction and self._cut.reduction.has_angles)
         can_relax = len(template.problem.relaxed_tags) and (has_loops or self._cut.unit == "operating point")
-        if can_relax and 0 < chosen.sum() * each <= policy.columns_to_relax(each):
-            outcome = self._written_out(chosen, run.with_options(relaxed=True))
+        if can_relax and 0 < chosen.sum() * each <= policy.columns_to_relax(each, is_timed):
+            outcome = self._with(with_root_bounds, chosen, (), run)
+        if not (chosen := self._widest(outcome, run)).any() or outcome.gap <= run.gap:
+            return outcome
+        integers = template.integers / len(chosen)
+        most = policy.columns_to_close_gap(each, integers, not outcome.inexact[0], is_timed)
+        if chosen.sum() * each <= most:
+            return self._with(with_written_out, chosen, (False,), run)
+        run.log.out_of_work |= most > 0
         return outcome if most else outcome.noting("the model is too large for a proof by branching")
 
-    def _written_out(self, chosen: Bools, run: Run) -> Outcome:
+    def _widest(self, outcome: Outcome, run: Run) -> Bools:
+        weights = self._by_unit()
+        gaps = weights * np.where(weights > 0, np.maximum(self._by_unit("costs") - self._bounds(), 0), 0)
+        order = np.argsort(-(gaps := np.where(self._by_unit("written_out"), 0, gaps)), kind="stable")
+        is_wide = np.flip(np.flip(gaps[order]).cumsum()) > run.gap * abs(outcome.cost) / 2
+        return np.isin(np.arange(len(gaps)), order[is_wide])
+
+    def _with(
+        self, method: Callable[..., Piece], chosen: Bools, more: tuple[object, ...], run: Run
+    ) -> Outcome:
         masks = np.split(chosen, np.cumsum([len(each) for each in self._weights.values()])[:-1])
         indices = [index for index, mask in enumerate(masks) if mask.any()]
-        tasks = ((*self._restored(index), masks[index], False) for index in indices)
-        self.take(with_written_out, indices, tasks, run.doing("narrowing the gap"), True)
+        tasks = ((*self._restored(index), masks[index], *more) for index in indices)
+        self.take(method, indices, tasks, run, True)
         return self.outcome()
 
     def _bounds(self) -> Floats:
@@ -215,7 +229,7 @@ class _Gathered:
     def _put(self, index: int, part: Part, piece: Piece) -> None:
         checked, iterate = piece.checked, piece.iterate
         self._infeasible[part.points] = piece.infeasible.repeat(len(part.points) // part.units)
-        if checked:
+        if checked and checked.point is not _NOTHING:
             self._failed[part.points] = checked.failed
             sheets = {self._true: checked.true_point, self._point: checked.point, self._duals: piece.duals}
             for place, window in enumerate(part.windows):

@@ -1,9 +1,12 @@
 """Some units of a template as an ordinary problem, for the general methods."""
 
+import contextlib
+
 import numpy as np
 from attrs import evolve
 
-from gridlang.arrays import Floats, Ints
+from gridlang.arrays import Bools, Floats, Ints
+from gridlang.diagnostics import GridError
 from gridlang.ir import Problem
 from gridlang.ir.expansion import Expansion
 from gridlang.ir.windows import Sheet
@@ -22,27 +25,14 @@ _BYTES_A_COLUMN = 500
 def write_out(part: Part, piece: Piece, units: Ints, run: Run) -> str:
     """Solve these units together, and keep in `piece` what is better. Returns why there is no point, if so.
 
-    Where a true point is known, the work has a budget, and a `relaxed` run only seeks a bound.
+    Where a true point is known, the work has a budget.
     """
     from gridlang.methods.pipeline.solving import solve_problem
 
     some, places = part.take(units), part.places(units)
-    template, total = some.template, float(some.weights.sum()) + 1e-300
-    require_memory(
-        template.width * template.count * _BYTES_A_COLUMN, "written out for the general methods, the model"
-    )
-    # A unit that has no probability still needs a solution.
-    weights = np.maximum(some.weights / total, 1e-6 / some.units)
-    weights /= weights.sum()
-    expansion = Expansion(
-        template, np.flatnonzero(template.variables), by_scenario=some.units > 1, weights=weights
-    )
+    (expansion, weights), total = _expanded(some), float(some.weights.sum()) + 1e-300
     problem, known = expansion.problem, float(weights @ piece.costs[units])
-    if known < np.inf and run.options.relaxed:
-        columns = evolve(problem.columns, integer=np.zeros_like(problem.columns.integer))
-        firm = tuple(rows for rows in problem.constraints if not rows.lazy and rows.when is None)
-        problem = evolve(problem, columns=columns, constraints=firm)
-    elif known < np.inf:
+    if known < np.inf:
         run = evolve(run, deadline=run.deadline.budgeted(policy.PROOF_WORK))
     start = (
         _point(expansion, problem, problem.start_point(), piece.variables.take(places))
@@ -56,7 +46,7 @@ def write_out(part: Part, piece: Piece, units: Ints, run: Run) -> str:
     piece.written_out[units] = True
     piece.inexact[units[0]] += max(found.inexact[0] - piece.inexact[units].sum(), 0)
     piece.notes += found.notes * (found.valid or known == np.inf)
-    is_better = found.valid and found.cost < known and not run.options.relaxed
+    is_better = found.valid and found.cost < known
     if found.point is not None and (known == np.inf or is_better):
         piece.variables.put(places, found.point[expansion.columns])
         piece.duals.put(places, _duals(some, expansion, found) * total)
@@ -66,6 +56,36 @@ def write_out(part: Part, piece: Piece, units: Ints, run: Run) -> str:
         costs = np.where(np.isfinite(piece.costs[units]), piece.costs[units], 0)
         piece.bounds[units] = costs - (weights @ costs - found.bound)
     return found.failure if found.point is None and known == np.inf else ""
+
+
+def with_root_bounds(part: Part, piece: Piece, chosen: Bools, run: Run) -> Piece:
+    """A first bound for these units, which have true points."""
+    from gridlang.methods.spatial.roots import gaps_by_scenario
+
+    every, at_once = np.flatnonzero(chosen), max(policy.COLUMNS_A_GROUP // part.unit_columns, 1)
+    for units in np.array_split(every, -(-len(every) // at_once)):
+        if run.stopped():
+            break
+        expansion, weights = _expanded(part.take(units))
+        problem, variables = expansion.problem, piece.variables.take(part.places(units))
+        point = _point(expansion, problem, problem.start_point(), variables)
+        with contextlib.suppress(GridError):
+            gaps = gaps_by_scenario(problem, point, len(units), run.quiet())
+            piece.bounds[units] = np.fmax(piece.bounds[units], expansion.costs.at(point) - gaps / weights)
+    return piece
+
+
+def _expanded(part: Part) -> tuple[Expansion, Floats]:
+    """With each unit's weight in its objective. A unit that has no probability still needs a solution."""
+    template = part.template
+    require_memory(
+        template.width * template.count * _BYTES_A_COLUMN, "written out for the general methods, the model"
+    )
+    weights = np.maximum(part.weights / (part.weights.sum() + 1e-300), 1e-6 / part.units)
+    weights /= weights.sum()
+    return Expansion(
+        template, np.flatnonzero(template.variables), by_scenario=part.units > 1, weights=weights
+    ), weights
 
 
 def bound_by_points(part: Part, piece: Piece, pressure: Floats, run: Run) -> float:
