@@ -42,29 +42,29 @@ QUICK_TO_WRITE_OUT = 300_000
 """A size up to which a model is written out only to count its rows, or to place an error."""
 COLUMNS_A_GROUP, _MOST_TO_WRITE_OUT = 120_000, 1_000_000
 """Of a template's units that are written out together, and of one unit that the reduced method has failed on."""
-_MOST_TO_PROVE = 75_000
+_MOST_TO_PROVE, COLUMNS_OF_A_PLAN = 75_000, 200_000
 FIRST_ROUND = 0.7
 """Of the time, for solving a template's parts in turn. The rest is for a power flow of those that are left."""
 
 
 @frozen
 class StageStructure:
-    """A plan that `is_judged` needs each scenario's own cost, which a template gives."""
+    """One that `wants_template` gains from it at any size: it gives each scenario's cost, and suits a mesh."""
 
     size: int
     points: int
-    is_judged: bool = False
+    wants_template: bool = False
 
 
 @frozen
 class TemplateStructure:
-    """`is_plain` is for one objective and few integers."""
+    """`is_plain` is for one objective, with few integers or a plan on a mesh."""
 
     size: int
     is_single_level: bool
     is_separable: Callable[[], bool]
     is_reducible: Callable[[], bool]
-    is_plain: bool
+    is_plain: Callable[[], bool]
 
 
 @frozen
@@ -120,14 +120,14 @@ def choose_methods(
     """The methods to try, in order, until one settles the matter."""
     decompose = options.decompose
     match structure:
-        case StageStructure(size, points, is_judged):
-            is_large = is_judged or (size >= LARGE_STAGE and points >= _FEWEST_POINTS)
+        case StageStructure(size, points, wants_template):
+            is_large = wants_template or (size >= LARGE_STAGE and points >= _FEWEST_POINTS)
             yield "template" if is_large and decompose == "auto" and splits(options) else "written out"
         case TemplateStructure(is_single_level=False):
             yield "written out"
         case TemplateStructure(size) if not structure.is_separable():
             # Benders keeps its cuts along a front, and proves more about many integers, while the model fits it.
-            is_apt = reduces(options) and (structure.is_plain or size > WRITABLE_STAGE)
+            is_apt = reduces(options) and (size > WRITABLE_STAGE or structure.is_plain())
             yield "template" if is_apt and structure.is_reducible() else "written out"
         case TemplateStructure():
             yield "template"
@@ -138,7 +138,9 @@ def choose_methods(
             yield "single level"
         case LevelStructure(candidates=1):
             yield "response"
-        case LevelStructure() if structure.names_kkt():
+        case LevelStructure(is_large=is_large) if structure.names_kkt():
+            # No branching finishes on the duality gap of a whole day.
+            yield from ["alternating KKT"] * is_large
             yield "named KKT"
         case LevelStructure(is_large=is_large):
             # Branching on complementarity finishes only for a small linear or quadratic follower.
@@ -189,6 +191,16 @@ def choose_methods(
             most = _MOST_INTEGER_LINKS if blocks > 1 else _FEW_LINKS
             yield from ["Benders"] * (blocks > 0 and (decompose == "benders" or links <= most))
             yield "round and branch"
+
+
+def plans_in_reduced_space(points: int, integers: int, options: SolveOptions) -> bool:
+    """For a mesh with a plan in whole numbers. That is ten times as quick as successive linearisation."""
+    return ranks_in_reduced_space(points, options) and integers > PROVABLE_INTEGERS
+
+
+def ranks_in_reduced_space(points: int, options: SolveOptions) -> bool:
+    """For a search's candidates."""
+    return reduces(options) and options.decompose == "auto" and points >= _FEWEST_POINTS
 
 
 def reduces(options: SolveOptions) -> bool:

@@ -26,6 +26,8 @@ from gridlang.studies.assembly import step_result
 from gridlang.studies.failures import explained, known_failures, needs_explaining, without_failed_scenarios
 from gridlang.studies.large.solving import TemplateSolver
 from gridlang.studies.preparation import Prepared, Study
+from gridlang.studies.quantities import as_decided
+from gridlang.studies.ranking import plan_ranking
 from gridlang.studies.strategy import Strategy
 from gridlang.verification.check import Checker
 
@@ -39,18 +41,20 @@ class Turn:
     fixed: Mapping[str, Decided]
     judges: bool = False
 
-    def compile(self, scenarios: ScenarioSet | None, *, written_out: bool) -> Prepared:
-        if self.position == 0 and not self.fixed:
+    def compile(
+        self, scenarios: ScenarioSet | None, *, written_out: bool, wants_template: bool = False
+    ) -> Prepared:
+        if self.position == 0 and not self.fixed and not wants_template:
             return self.study.check_all(scenarios, written_out=written_out)
-        step = self.study.steps[self.position]
+        step, wants_template = self.study.steps[self.position], wants_template or self.judges
         prepared = self.study.prepare(
-            step, scenarios, self.fixed, written_out=written_out, is_judged=self.judges
+            step, scenarios, self.fixed, written_out=written_out, wants_template=wants_template
         )
         return _operation_alone(prepared) if self.judges else prepared
 
     def solve(self, scenarios: ScenarioSet | None, run: Run, *, written_out: bool = False) -> Answer:
         # Bind the scenarios and the earlier decisions, and compile to the IR: for one operating point of many.
-        structure = self.study.structure(scenarios, is_judged=self.judges)
+        structure, is_free = self.study.structure(scenarios, wants_template=self.judges), not written_out
         written_out |= "written out" in policy.choose_methods(structure, run.options)
         prepared = self.compile(scenarios, written_out=written_out)
         compiled = prepared.compiled
@@ -59,36 +63,56 @@ class Turn:
             raise error(place, "the model is empty", "'gridlang example' lists models to start from")
 
         # Reduce objectives and levels to single problems, each of which is solved, checked and bounded.
-        solver = self._template_solver(prepared, run) if compiled.template else _level_solver(prepared)
-        if solver is None:
-            return self.solve(scenarios, run, written_out=True)
-        try:
-            return _traded_off(prepared, solver, run)
-        except GridError as err:
-            raise GridError(blamed(prepared.model, err.diagnostics)) from None
+        if is_free and written_out and _has_meshed_plan(prepared, run):
+            small = self.compile(scenarios, written_out=False, wants_template=True)
+            solver = self._template_solver(small, run) if small.compiled.template else None
+            if solver and (answer := _traded_off(small, solver, run)).outcome.valid:
+                return answer
+        solver = (
+            self._template_solver(prepared, run)
+            if compiled.template
+            else self._level_solver(prepared, scenarios, run)
+        )
+        return _traded_off(prepared, solver, run) if solver else self.solve(scenarios, run, written_out=True)
 
     def _template_solver(self, prepared: Prepared, run: Run) -> Solver | None:
         compiled, kin, tradeoff = prepared.compiled, self.study.kin, prepared.strategy.tradeoff
         starts = kin.starts[self.position] = kin.starts.get(self.position, {}) if kin.is_variant else {}
         solver = TemplateSolver(
-            compiled, starts, finds_all=bool(self.fixed and compiled.operating_points.scenarios)
+            compiled,
+            {} if self.judges else starts,
+            finds_all=bool(self.fixed and compiled.operating_points.scenarios),
         )
-        is_weighted = tradeoff is not None and tradeoff.name == "weighted"
-        goal = (
-            weighted_goal(prepared.goals, tradeoff.numbers["weights"])
-            if tradeoff and is_weighted
-            else prepared.goals[0]
-        )
+        goal = prepared.goals[0]
+        if self.judges and tradeoff and tradeoff.name == "weighted":
+            goal, tradeoff = weighted_goal(prepared.goals, tradeoff.numbers["weights"]), None
         cut = functools.partial(solver.cut, goal.pursued(compiled.problem), run)
-        assert compiled.template is not None
+        template = compiled.template
+        assert template is not None
         structure = policy.TemplateStructure(
             compiled.size,
             is_single_level=len(prepared.levels) == 1 and not prepared.levels[0].search,
-            is_separable=lambda: ((self.judges and is_weighted) or not tradeoff) and cut().unit != "whole",
+            is_separable=lambda: not tradeoff and cut().unit != "whole",
             is_reducible=lambda: cut().reduction is not None,
-            is_plain=not tradeoff and compiled.template.integers <= policy.FEW_INTEGERS,
+            is_plain=lambda: (
+                not tradeoff and (template.integers <= policy.FEW_INTEGERS or cut().is_meshed_plan)
+            ),
         )
         return solver if "template" in policy.choose_methods(structure, run.options) else None
+
+    def _operated(self, scenarios: ScenarioSet | None, plan: Mapping[str, Decided], run: Run) -> Answer:
+        return evolve(self, fixed={**self.fixed, **plan}, judges=True).solve(scenarios, run)
+
+    def _level_solver(self, prepared: Prepared, scenarios: ScenarioSet | None, run: Run) -> Solver:
+        from gridlang.methods.multilevel.hierarchy import solve_levels
+
+        # A trade-off leaves one objective. Without one, a search ranks the several itself.
+        first = evolve(prepared.levels[0], goals=prepared.goals[: 0 if prepared.strategy.tradeoff else None])
+        if first.search:
+            first = evolve(
+                first, ranking=plan_ranking(prepared, functools.partial(self._operated, scenarios), run)
+            )
+        return functools.partial(solve_levels, (first, *_later_levels(prepared)), Checker(prepared.compiled))
 
 
 def solve_stage(
@@ -135,13 +159,7 @@ def record_of(
 
 
 def plan_of(result: ResultRecord) -> dict[str, Decided]:
-    decided = {}
-    for name in result.plan:
-        quantity = result.stages[-1].values[name]
-        data = quantity.data[..., 0] if "scenario" in quantity.dims else quantity.data
-        labels = quantity.coords.get("instance")
-        decided[name] = Decided(data.reshape(len(labels or "1"), -1).T, labels, quantity.unit)
-    return decided
+    return {name: as_decided(result.stages[-1].values[name]) for name in result.plan}
 
 
 def _without_approximation(
@@ -176,17 +194,23 @@ def _operation_alone(prepared: Prepared) -> Prepared:
     return evolve(prepared, compiled=compiled, levels=levels, strategy=Strategy())
 
 
-def _level_solver(prepared: Prepared) -> Solver:
-    from gridlang.methods.multilevel.hierarchy import solve_levels
-
-    # A trade-off leaves one objective. Without one, a search ranks the several itself.
-    first = evolve(prepared.levels[0], goals=prepared.goals[: 0 if prepared.strategy.tradeoff else None])
-    return functools.partial(solve_levels, (first, *_later_levels(prepared)), Checker(prepared.compiled))
+def _has_meshed_plan(prepared: Prepared, run: Run) -> bool:
+    compiled, problem = prepared.compiled, prepared.compiled.problem
+    integers = int((problem.columns.integer & problem.variables).sum())
+    return (
+        policy.plans_in_reduced_space(compiled.operating_points.size, integers, run.options)
+        and len(prepared.levels) == 1
+        and any(atom.function == "atan" for atom in problem.atoms)
+        and bool(prepared.plan)
+    )
 
 
 def _traded_off(prepared: Prepared, solver: Solver, run: Run) -> Answer:
     strategy = prepared.strategy
-    points = TradeOffs(prepared.compiled.problem, prepared.goals, run, solver).points(strategy.tradeoff)
+    try:
+        points = TradeOffs(prepared.compiled.problem, prepared.goals, run, solver).points(strategy.tradeoff)
+    except GridError as err:
+        raise GridError(blamed(prepared.model, err.diagnostics)) from None
     has_front = strategy.tradeoff is not None and strategy.tradeoff.name in ("sweep", "epsilon_constraint")
     front = pick(points, prepared.goals, strategy.pick) if has_front else None
     point = front.points[front.picked] if front else points[-1]

@@ -8,16 +8,14 @@ from attrs import evolve
 from gridlang.arrays import Floats, Ints, add_at
 from gridlang.diagnostics import error
 from gridlang.methods import policy
-from gridlang.methods.pipeline.solving import with_proof
 from gridlang.methods.runtime import Flag, Run, SolveLog, WarmStartCache
 from gridlang.results import AcCheck, OutOfSample, Quantity, ResultRecord
 from gridlang.semantics import ScenarioSet
-from gridlang.studies.answer import Answer
 from gridlang.studies.assembly import step_result
 from gridlang.studies.driver import Turn, plan_of, record_of
 from gridlang.studies.failures import known_failures, without_failed_scenarios
 from gridlang.studies.large.solving import Schedule
-from gridlang.verification.check import Checker, Replay
+from gridlang.verification.check import Replay
 
 _MOST_ROUNDS, _CLOSE_ENOUGH, _MOST_ADDED = 8, 0.01, 25
 
@@ -73,11 +71,16 @@ def solve_refining(turn: Turn, scenarios: ScenarioSet | None, run: Run) -> Resul
         if not answer.outcome.valid:
             return best if best and run.stopped() else record_of(turn, some, answer, run, began)
         best, after = _tried(turn, step_result(turn.study.sources, run, answer), source, proxies, run)
-        if (after == proxies).all() and not (best.status == "optimal" or run.stopped()):
-            proved = step_result(turn.study.sources, run, _proved(turn, some, answer, run))
+        may_prove = not (best.status == "optimal" or answer.outcome.heuristic or run.stopped())
+        if (
+            (after == proxies).all()
+            and may_prove
+            and (answer := turn.solve(some, run.share(policy.BEFORE_JUDGING))).outcome.valid
+        ):
+            proved = step_result(turn.study.sources, run, answer)
             if all(
-                np.allclose(a.numbers, b.numbers)
-                for a, b in zip(*(plan_of(each).values() for each in (best, proved)), strict=True)
+                np.allclose(each.numbers, plan_of(best)[name].numbers)
+                for name, each in plan_of(proved).items()
             ):
                 best = evolve(proved, out_of_sample=best.out_of_sample)
             else:
@@ -90,24 +93,6 @@ def solve_refining(turn: Turn, scenarios: ScenarioSet | None, run: Run) -> Resul
     notes = [f"{len(kept) - first} of the {len(place)} scenarios joined the first {first}"]
     notes += [f"after {count} rounds the plan has not settled, as more were still to join"] * (not is_settled)
     return evolve(best, notes=(*best.notes, *notes))
-
-
-def _proved(turn: Turn, scenarios: ScenarioSet, answer: Answer, run: Run) -> Answer:
-    prepared, share = answer.prepared, run.share(policy.BEFORE_JUDGING)
-    if (
-        prepared.compiled.template
-        or prepared.strategy.tradeoff
-        or len(prepared.levels) > 1
-        or prepared.levels[0].search
-    ):
-        # A search has no proof to add, and the others are not one problem that could be taken up again.
-        again = answer if answer.outcome.heuristic else turn.solve(scenarios, share)
-        return again if again.outcome.valid else answer
-    problem, shown = (
-        answer.goal.pursued(prepared.compiled.problem),
-        share.with_progress(shown=answer.goal.shown),
-    )
-    return evolve(answer, outcome=with_proof(problem, answer.outcome, shown, Checker(prepared.compiled)))
 
 
 def _tried(

@@ -77,6 +77,9 @@ class Study:
         self._pairs: dict[ScenarioSet, ScenarioSet] = {}
         self._compiled: dict[tuple[Step, ScenarioSet | None, bool], Prepared] = {}
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Study, (self.sources, self.formulation, self._seed)
+
     def scenarios(self, step: Step) -> ScenarioSet | None:
         name = step.scenarios
         if name is None or (
@@ -98,8 +101,10 @@ class Study:
                     self._outline.errors.raise_any()
         return self._sets[name.text]
 
-    def structure(self, scenarios: ScenarioSet | None, *, is_judged: bool = False) -> policy.StageStructure:
-        return policy.StageStructure(*size_and_points(self._outline, scenarios), is_judged)
+    def structure(
+        self, scenarios: ScenarioSet | None, *, wants_template: bool = False
+    ) -> policy.StageStructure:
+        return policy.StageStructure(*size_and_points(self._outline, scenarios), wants_template)
 
     def with_sources(self, sources: Sources) -> Study:
         return Study(sources, self.formulation, self._seed)
@@ -146,12 +151,12 @@ class Study:
         *,
         network: bool = True,
         written_out: bool = False,
-        is_judged: bool = False,
+        wants_template: bool = False,
     ) -> Prepared:
         """A large step is compiled as a template, unless it is to be `written_out`."""
         is_own = scenarios in (None, *self._sets.values(), *self._pairs.values())
         is_kept = is_own and not fixed and not self._outline.errors.failed
-        structure = self.structure(scenarios, is_judged=is_judged)
+        structure = self.structure(scenarios, wants_template=wants_template)
         is_template = not written_out and "template" in policy.choose_methods(structure, SolveOptions())
         prepared = self._compiled.get((step, scenarios, is_template)) if is_kept else None
         prepared = prepared or (

@@ -12,7 +12,7 @@ from gridlang.arrays import Array, Floats, Ints, Label, add_at, beside
 from gridlang.methods.multiobjective.goals import Goal
 from gridlang.methods.runtime import Outcome
 from gridlang.results import Quantity, Residual
-from gridlang.semantics import Compiled, Frame, Value
+from gridlang.semantics import Compiled, Decided, Frame, Value
 
 
 class DualGain(NamedTuple):
@@ -102,3 +102,9 @@ def residuals(compiled: Compiled, x: Floats) -> dict[str, Residual]:
                 float(miss.max()) / body.shown_in.scale, body.shown_in.text, float(relative.max())
             )
     return found
+
+
+def as_decided(quantity: Quantity) -> Decided:
+    data = quantity.data[..., 0] if "scenario" in quantity.dims else quantity.data
+    labels = quantity.coords.get("instance")
+    return Decided(data.reshape(len(labels or "1"), -1).T, labels, quantity.unit)

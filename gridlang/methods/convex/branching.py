@@ -162,7 +162,7 @@ class LastingTree:
 
 
 def _steps(x: Floats) -> Floats:
-    return np.maximum(np.array([x % 1, 1 - x % 1]), _LEAST_STEP)
+    return np.asarray(np.maximum([x % 1, 1 - x % 1], _LEAST_STEP))
 
 
 def _one_sided(program: Program) -> Affine:

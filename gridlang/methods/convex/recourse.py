@@ -64,6 +64,8 @@ def _relaxed_plan(
     best: BestSolution,
 ) -> Solution:
     """Where it `is_rough` anyway, the relaxation is that of merged periods."""
+    if not (run.options.wants_bound or split.links(program).any() or program.integer[split.master].any()):
+        return Solution("feasible", program.start)
     tolerance, relaxed = max(run.gap, _BOUND_TOLERANCE), program.continuous()
     coarse = coarsened(relaxed, provenance, policy.FEW_PERIODS) if is_rough else None
     own = coarse and benders_partition(

@@ -15,6 +15,9 @@ from gridlang.methods import policy
 from gridlang.methods.multiobjective.goals import Goal, Method
 from gridlang.methods.runtime import Outcome, Run, Verifier
 
+Ranking: TypeAlias = Callable[[Problem, Run], Floats]
+"""The cost of each goal in a problem whose searched decisions are fixed, found more quickly than by solving that."""
+
 
 @frozen(eq=False)
 class Level:
@@ -33,6 +36,7 @@ class Level:
     search: Method | None = None
     reformulation: Method | None = None
     verify: Verifier | None = None
+    ranking: Ranking | None = None
 
 
 LevelSolver: TypeAlias = Callable[[Sequence[Level], Verifier, Problem, Run, Floats | None], Outcome]

@@ -1,17 +1,25 @@
 """A search over decisions that differ by scenario, done for each scenario on its own."""
 
+import math
+
 import numpy as np
 from attrs import evolve
 
-from gridlang.arrays import Floats
-from gridlang.ir import Affine, Problem
-from gridlang.methods.blocks import ties_scenarios
+from gridlang.arrays import Floats, Ints
+from gridlang.backend import Solution
+from gridlang.ir import Affine, Problem, Program, Provenance
+from gridlang.methods import policy
+from gridlang.methods.blocks import partition, ties_scenarios
+from gridlang.methods.blocks.coarse import Coarse, coarsened
+from gridlang.methods.blocks.continuous import solve_node
+from gridlang.methods.local.nonlinear import solve_smooth
 from gridlang.methods.multilevel.bilevel import Level
-from gridlang.methods.multilevel.nested import Search
-from gridlang.methods.pipeline.solving import solve_problem
-from gridlang.methods.runtime import Flag, Outcome, PlainVerdict, Run, map_tasks
+from gridlang.methods.multilevel.candidates import SEARCH_NAMES, Candidates, lowered_anyhow, open_columns
+from gridlang.methods.multiobjective.goals import Method
+from gridlang.methods.runtime import Run, map_tasks
+from gridlang.passes import presolve
 
-_RANKING_GAP = 0.01
+_MOST_FINALISTS = 20
 
 
 def separate_costs(problem: Problem, level: Level) -> Affine | None:
@@ -35,41 +43,59 @@ def separate_costs(problem: Problem, level: Level) -> Affine | None:
 
 def search_each_scenario(problem: Problem, cost: Affine, level: Level, run: Run) -> Floats | None:
     """The values found for the level's columns."""
-    scenario = problem.provenance.operating_points(problem.columns.tags)[0][level.columns]
-    trial = run.with_options(relaxed=True, gap=max(run.gap, _RANKING_GAP), checkpoint=None)
-    tasks = [
-        (problem, cost, evolve(level, columns=level.columns[scenario == each]), each)
-        for each in np.unique(scenario).tolist()
+    assert level.search is not None
+    run.log.methods[SEARCH_NAMES[level.search.name]] = None
+    own, lowered = open_columns(problem, level), lowered_anyhow(evolve(problem, objective=cost))
+    places = lowered.in_program(Affine.of_columns(own)).columns
+    if (reduced := presolve(lowered.program, kept=places)).infeasible:
+        return None
+    program, is_searched = reduced.program, np.isin(np.flatnonzero(reduced.kept), places)
+    scenario, blocks = problem.provenance.operating_points(program.column_tags)[0], partition(program)
+    labels = np.zeros(blocks.count + 1, np.int64)
+    labels[blocks.columns] = np.maximum(scenario, 0)
+    blocks = blocks.packed(labels)
+    parts = [
+        blocks.part(program, np.arange(blocks.count) == block)
+        for block in np.unique(blocks.columns[is_searched])
     ]
-    values = np.zeros(len(level.columns))
-    for task, found in zip(tasks, map_tasks(_search_one, tasks, trial), strict=True):
+    tasks = [(part, problem.provenance, np.flatnonzero(is_searched[at]), level.search) for part, at in parts]
+    x = program.start.copy()
+    for (_, at), found in zip(parts, map_tasks(_search_one, tasks, run), strict=True):
         if found is None:
             return None
-        values[scenario == task[-1]] = found
-    return values
+        x[at[is_searched[at]]] = found
+    return lowered.point(np.asarray(reduced.restore(Solution("feasible", x)).x))[level.columns]
 
 
-def _search_one(problem: Problem, cost: Affine, level: Level, index: int, run: Run) -> Floats | None:
-    columns, provenance = problem.columns, problem.provenance
-    scenario = provenance.operating_points(columns.tags)[0]
-    others = (scenario >= 0) & (scenario != index)
-    for atom in problem.atoms:
-        others[atom.columns] = False
-    start = np.clip(columns.start, columns.lower, columns.upper)
-    rows = (each.take(provenance.operating_points(each.tags)[0] == index) for each in problem.constraints)
-    own = evolve(
-        problem.with_fixed(np.flatnonzero(others), start[others]),
-        constraints=tuple(each for each in rows if len(each.tags)),
-        objective=cost.with_terms(scenario[cost.columns] == index).with_constant(np.zeros(1)),
-    )
-    assert level.search is not None
-    point = (
-        Search(own, evolve(level, goals=()), level.search, _solve_unchecked, run).solve([start], None).point
-    )
-    return None if point is None else point[level.columns]
+def _search_one(
+    program: Program, provenance: Provenance, columns: Ints, method: Method, run: Run
+) -> Floats | None:
+    """Candidates are ranked with the other integers relaxed, and on merged periods if they hold for all periods."""
+    is_lasting = (provenance.operating_points(program.column_tags[columns])[1] < 0).all()
+    coarse = coarsened(program, provenance, policy.FEW_PERIODS) if is_lasting else None
+    whole = Coarse(program, np.arange(program.width))
+    ranked, run = coarse or whole, run.quiet()
+    candidates = Candidates(columns, program.lower[columns], program.upper[columns], program.integer[columns])
+    candidates.keep_logic(ranked.program, ranked.groups[columns[program.integer[columns]]], run)
+    seen: dict[bytes, tuple[float, Floats]] = {}
 
+    def cost(values: Floats, on: Coarse) -> float:
+        lower, upper = on.program.lower.copy(), on.program.upper.copy()
+        lower[on.groups[columns]] = upper[on.groups[columns]] = values
+        held = evolve(on.program, lower=lower, upper=upper).continuous()
+        x = (solve_smooth(provenance, held, None, run) if held.terms else solve_node(held, run.helper())).x
+        return math.inf if x is None else held.value(x)
 
-def _solve_unchecked(problem: Problem, run: Run, start: Floats | None) -> Outcome:
-    """One scenario cannot be checked apart from the rest. The whole solution is, afterwards."""
-    run = evolve(run, deadline=evolve(run.deadline, answered=Flag(run.deadline.answered.raised)))
-    return solve_problem(problem, run, lambda x, _: PlainVerdict(np.zeros((1, 1), bool), x), start)
+    def evaluate(batch: list[Floats | None]) -> Floats:
+        for values in batch:
+            if values is not None and values.tobytes() not in seen:
+                seen[values.tobytes()] = cost(values, ranked), values
+        return np.array([[math.inf if each is None else seen[each.tobytes()][0]] for each in batch])
+
+    for _ in candidates.propose(method, evaluate, [program.start], np.ones(1), run.options.seed):
+        if run.stopped():
+            break
+    # Merged periods hide a peak, so the best is taken that has a solution in all of them.
+    best = [values for found, values in sorted(seen.values(), key=lambda each: each[0]) if found < math.inf]
+    run = run.finishing()
+    return next((each for each in best[:_MOST_FINALISTS] if not coarse or cost(each, whole) < math.inf), None)

@@ -2,44 +2,97 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from gridlang.arrays import Floats
+from gridlang.arrays import Bools, Floats, Ints
 from gridlang.diagnostics import GridError, error
-from gridlang.ir import Affine, Problem
+from gridlang.ir import Affine, Problem, Program
+from gridlang.metaheuristics.beetles import ldbas
+from gridlang.metaheuristics.swarm import particle_swarm
 from gridlang.methods.convex.rounding import Rounding
 from gridlang.methods.multilevel.bilevel import Level
+from gridlang.methods.multiobjective.goals import Method
 from gridlang.methods.runtime import Run
-from gridlang.passes import CONIC, NONLINEAR, NotConvexError, lower
+from gridlang.passes import CONIC, NONLINEAR, Lowered, NotConvexError, lower
+
+MOST_ENUMERATED = 100_000
+_ENUMERATED_AT_ONCE = 64
+SEARCH_NAMES = {"swarm": "particle swarm", "ldbas": "LDBAS", "enumerate": "enumeration"}
+
+
+def candidates_of(problem: Problem, level: Level, run: Run) -> "Candidates":
+    columns = problem.columns
+    if not len(level.columns):
+        span = level.search.span if level.search else None
+        raise error(span, "there is nothing to search", "add 'decide ...' to the stage")
+    own = open_columns(problem, level)
+    found = Candidates(own, columns.lower[own], columns.upper[own], columns.integer[own])
+    if columns.integer[own].any():
+        lowered = lowered_anyhow(problem)
+        found.keep_logic(
+            lowered.program, lowered.in_program(Affine.of_columns(own[columns.integer[own]])).columns, run
+        )
+    return found
+
+
+def open_columns(problem: Problem, level: Level) -> Ints:
+    """The level's decisions that are not fixed."""
+    columns = problem.columns
+    own = level.columns[columns.lower[level.columns] < columns.upper[level.columns]]
+    for column in own[~np.isfinite(columns.upper - columns.lower)[own]][:1]:
+        element = problem.provenance.element(int(columns.tags[column]))
+        message = f"a search needs a finite range for '{element.name}'"
+        raise GridError([element.origin.diagnostic(message, "give it both limits")])
+    return own
+
+
+def lowered_anyhow(problem: Problem) -> Lowered:
+    try:
+        return lower(problem, CONIC)
+    except NotConvexError:
+        return lower(problem, NONLINEAR)
 
 
 class Candidates:
-    """Integers are moved to the nearest that keep the rows about integers alone, so a topology is always radial."""
-
-    def __init__(self, problem: Problem, level: Level, run: Run) -> None:
-        columns = problem.columns
-        if not len(level.columns):
-            span = level.search.span if level.search else None
-            raise error(span, "there is nothing to search", "add 'decide ...' to the stage")
-        self.columns = level.columns[columns.lower[level.columns] < columns.upper[level.columns]]
-        self._lower, self._upper = columns.lower[self.columns], columns.upper[self.columns]
-        self._integer = columns.integer[self.columns]
-        for column in self.columns[~np.isfinite(self._upper - self._lower)][:1]:
-            element = problem.provenance.element(int(columns.tags[column]))
-            message = f"a search needs a finite range for '{element.name}'"
-            raise GridError([element.origin.diagnostic(message, "give it both limits")])
+    def __init__(self, columns: Ints, lower: Floats, upper: Floats, integer: Bools) -> None:
+        self.columns, self._lower, self._upper, self._integer = columns, lower, upper, integer
         self._rounding: Rounding | None = None
-        if self._integer.any():
-            try:
-                lowered = lower(problem, CONIC)
-            except NotConvexError:
-                lowered = lower(problem, NONLINEAR)
-            self._width = lowered.program.width
-            self._places = lowered.in_program(Affine.of_columns(self.columns[self._integer])).columns
-            rounding = Rounding(lowered.program, run)
-            self._rounding = rounding if rounding.restricts(self._places) else None
+
+    def keep_logic(self, program: Program, places: Ints, run: Run) -> None:
+        """Move the integers to the nearest that keep the rows about integers alone, so a topology is always radial."""
+        self._width, self._places, rounding = program.width, places, Rounding(program, run)
+        self._rounding = rounding if rounding.restricts(places) else None
+
+    def propose(
+        self,
+        method: Method,
+        evaluate: Callable[[list[Floats | None]], Floats],
+        starts: list[Floats],
+        weights: Floats,
+        seed: int,
+    ) -> Iterator[object]:
+        """Yields after each iteration. `evaluate` gets None for a proposal that no repair made admissible."""
+        if method.name == "enumerate" or not len(self.columns):
+            if self.count > MOST_ENUMERATED:
+                many = "endlessly many" if self.count == math.inf else f"{self.count:.3g}"
+                message = f"there are {many} candidates, and 'enumerate' takes at most {MOST_ENUMERATED:,}"
+                raise error(method.span, message, "let the decisions move in a few steps, or use 'swarm'")
+            pending = self.every()
+            return map(
+                evaluate,
+                iter(lambda: list[Floats | None](itertools.islice(pending, _ENUMERATED_AT_ONCE)), []),
+            )
+        search, size = (particle_swarm, "particles") if method.name == "swarm" else (ldbas, "beetles")
+        return search(
+            lambda points: evaluate([self.from_cube(point) for point in points]),
+            np.array([self.to_cube(start) for start in starts]).reshape(-1, len(self.columns)),
+            np.random.default_rng(seed),
+            population=int(method.number(size, 15)),
+            iterations=int(method.number("iterations", 15)),
+            weights=weights,
+        )
 
     @property
     def count(self) -> float:

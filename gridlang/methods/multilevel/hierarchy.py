@@ -80,6 +80,14 @@ def solve_levels(
                 inner = (evolve(rest[0], rows=np.append(first.rows, rest[0].rows)), *rest[1:])
             search = Search(problem, first, first.search, functools.partial(solve_levels, inner, verify), run)
             return search.solve(seeds[::-1], best.bound)
+        if (
+            method == "alternating KKT"
+            and (kkt := named())
+            and kkt.can_alternate
+            and relaxed.point is not None
+        ):
+            best = kkt.alternate(relaxed.point, best, run)
+            return best if best.valid else _tried(bilevel, seeds, best, run).noting(*best.notes)
         if method == "named KKT" and (kkt := named()) and bilevel.follower.reformulation:
             return kkt.solve(bilevel.follower.reformulation, _tried(bilevel, seeds, best, run), run)
         if method == "KKT" and (kkt := possible()):

@@ -1,6 +1,7 @@
 """The leader's decision from one program that holds the follower's optimality conditions."""
 
 import contextlib
+import functools
 import math
 
 import numpy as np
@@ -11,6 +12,7 @@ from gridlang.diagnostics import GridError, error, listing
 from gridlang.ir import Program
 from gridlang.methods import policy
 from gridlang.methods.blocks import solve_continuous
+from gridlang.methods.multilevel.alternation import alternate
 from gridlang.methods.multilevel.big_m import BigM, with_big_m
 from gridlang.methods.multilevel.bilevel import BilevelProblem
 from gridlang.methods.multilevel.follower import FollowerProgram, follower_program
@@ -30,7 +32,26 @@ class Kkt:
     def __init__(self, bilevel: BilevelProblem, follower: FollowerProgram) -> None:
         self._bilevel, self._follower = bilevel, follower
         self._whole = lower(with_constants(bilevel.problem), CONIC)
-        self.conditions = Optimality(self._whole, follower)
+
+    @functools.cached_property
+    def conditions(self) -> Optimality:
+        return Optimality(self._whole, self._follower)
+
+    @property
+    def can_alternate(self) -> bool:
+        """A price that the leader sets would make the penalty a product of two decisions."""
+        return len(self._follower.lowered.program.cones) > 0 and not len(self._follower.prices)
+
+    def alternate(self, start: Floats, known: Outcome, run: Run) -> Outcome:
+        """The follower's answer to a local solution of the form."""
+        run.log.methods["KKT conditions"] = None
+        turn = run.share(policy.ESTIMATED_SEARCH).doing("KKT conditions")
+        decision, gap = alternate(self._bilevel, self._follower, start, turn)
+        answer = evolve(respond(self._bilevel.at(decision), run.finishing()), bound=None, failure="stopped")
+        note = f"the KKT form was solved to a local optimum, with a duality gap of {100 * gap:.2g} %"
+        return answer.or_better(known).noting(
+            note if gap <= run.gap else "the KKT form was not solved to the gap"
+        )
 
     def solve(self, method: Method, known: Outcome, run: Run, most_nodes: int | None = None) -> Outcome:
         """The better of `known` and the follower's answer to the decision that the program finds."""

@@ -2,27 +2,21 @@
 
 import itertools
 import math
-from collections.abc import Iterator
 
 import numpy as np
 from attrs import evolve, frozen
 
 from gridlang.arrays import Floats
-from gridlang.diagnostics import error
 from gridlang.ir import Problem
-from gridlang.metaheuristics.beetles import ldbas
 from gridlang.metaheuristics.ranking import grey_target, non_dominated
-from gridlang.metaheuristics.swarm import particle_swarm
 from gridlang.methods import policy
-from gridlang.methods.multilevel.bilevel import Level
-from gridlang.methods.multilevel.candidates import Candidates
+from gridlang.methods.multilevel.bilevel import Level, Ranking
+from gridlang.methods.multilevel.candidates import SEARCH_NAMES, candidates_of
 from gridlang.methods.multilevel.checkpoint import Memory
 from gridlang.methods.multiobjective.goals import Goal, Method, Solver
 from gridlang.methods.runtime import Outcome, Run, WarmStartCache, map_tasks
 
-MOST_ENUMERATED = 100_000
-_ENUMERATED_AT_ONCE, _TASKS_A_WORKER = 64, 8
-_NAMES = {"swarm": "particle swarm", "ldbas": "LDBAS", "enumerate": "enumeration"}
+_TASKS_A_WORKER = 8
 
 
 class _Stopped(Exception):
@@ -47,11 +41,11 @@ class Search:
         self._goals = level.goals if len(level.goals) > 1 else (own,)
         has_weights = len(self._goals) > 1 and "weights" in method.numbers
         self._weights = method.numbers["weights"] if has_weights else np.ones(len(self._goals))
-        self._candidates = Candidates(problem, level, run)
+        self._candidates = candidates_of(problem, level, run)
         self._is_exhaustive = method.name == "enumerate" or not len(self._candidates.columns)
         self._memory = Memory(problem, self._candidates.columns, self._goals, run)
         self._whole = run.with_options(checkpoint=None, wants_bound=self._is_exhaustive)
-        self._run = self._whole.share(policy.NESTED_SEARCH).doing(f"{_NAMES[method.name]}")
+        self._run = self._whole.share(policy.NESTED_SEARCH).doing(f"{SEARCH_NAMES[method.name]}")
         self._seen: dict[bytes, _Judged] = {}
         self._front: list[bytes] = []
         self._best: tuple[bytes, Outcome] | None = None
@@ -60,12 +54,13 @@ class Search:
 
     def solve(self, starts: list[Floats], bound: float | None) -> Outcome:
         """`starts` are points of the problem whose decisions are tried first."""
-        name, self._bound = _NAMES[self._method.name], bound
+        name, self._bound = SEARCH_NAMES[self._method.name], bound
         self._run.log.methods[name] = None
         notes: list[str] = []
         history, complete = [], self._is_exhaustive and len(self._goals) == 1
         try:
-            for _ in self._enumerate() if self._is_exhaustive else self._search(starts):
+            seed = self._run.options.seed
+            for _ in self._candidates.propose(self._method, self._evaluate, starts, self._weights, seed):
                 history.append(self._chosen())
         except _Stopped:
             history.append(self._chosen())
@@ -88,28 +83,6 @@ class Search:
             heuristic=not complete or outcome.heuristic,
         ).noting(note + f", {self._recalled} of them from the checkpoint" * bool(self._recalled), *notes)
 
-    def _search(self, starts: list[Floats]) -> Iterator[object]:
-        method, candidates = self._method, self._candidates
-        search, size = (particle_swarm, "particles") if method.name == "swarm" else (ldbas, "beetles")
-        return search(
-            lambda points: self._evaluate([candidates.from_cube(point) for point in points]),
-            np.array([candidates.to_cube(start) for start in starts]).reshape(-1, len(candidates.columns)),
-            np.random.default_rng(self._run.options.seed),
-            population=int(method.number(size, 15)),
-            iterations=int(method.number("iterations", 15)),
-            weights=self._weights,
-        )
-
-    def _enumerate(self) -> Iterator[object]:
-        count = self._candidates.count
-        if count > MOST_ENUMERATED:
-            many = "endlessly many" if count == math.inf else f"{count:.3g}"
-            message = f"there are {many} candidates, and 'enumerate' takes at most {MOST_ENUMERATED:,}"
-            raise error(self._method.span, message, "let the decisions move in a few steps, or use 'swarm'")
-        pending = self._candidates.every()
-        while batch := list(itertools.islice(pending, _ENUMERATED_AT_ONCE)):
-            yield self._evaluate(list(batch))
-
     def _evaluate(self, batch: list[Floats | None]) -> Floats:
         """The costs of each candidate. None stands for one that no repair made admissible."""
         distinct = {each.tobytes(): each for each in batch if each is not None}
@@ -120,7 +93,7 @@ class Search:
                 self._recalled += 1
             elif key not in self._seen:
                 fresh.append(values)
-        if fresh and self._best is None and self._front:
+        if fresh and self._best is None and self._front and not self._level.ranking:
             # A checkpoint holds no solutions, and the time may run out before a better one is found.
             self._outcome()
         workers = self._run.executor.workers
@@ -133,22 +106,25 @@ class Search:
         return np.array([failed if each is None else self._seen[each.tobytes()].costs for each in batch])
 
     def _judge_all(self, batch: list[Floats]) -> None:
-        tasks = [(self._inner, self._problem.with_fixed(self._candidates.columns, each)) for each in batch]
+        fixed = (self._problem.with_fixed(self._candidates.columns, each) for each in batch)
+        tasks = [(self._inner, self._level.ranking, each) for each in fixed]
         # Each candidate gets all the time that it needs: a hurried answer would rank it wrongly.
         answers = map_tasks(_judge, tasks, self._run, shared_time=False)
         for values, answer in zip(batch, answers, strict=True):
-            outcome, hurried = answer or (Outcome(), True)
+            found, hurried = answer or (Outcome(), True)
+            outcome = found if isinstance(found, Outcome) else Outcome()
             self._run.deadline.answered.raised |= outcome.valid
-            if answer is None or (self._run.stopped() and hurried and not outcome.valid):
-                continue
             point = outcome.point if outcome.valid else None
             costs = np.array([np.inf if point is None else goal.at(point) for goal in self._goals])
+            costs = costs if isinstance(found, Outcome) else found
+            if answer is None or (self._run.stopped() and hurried and np.isinf(costs).all()):
+                continue
             bound = -math.inf if outcome.bound is None else outcome.bound
             judged = _Judged(values, costs, math.inf if outcome.status(0) == "infeasible" else bound)
             self._record(judged)
             if not hurried:
                 self._memory.keep(values.tobytes(), judged.costs, judged.bound)
-            if self._chosen() == values.tobytes():
+            if self._chosen() == values.tobytes() and outcome.valid:
                 self._best = values.tobytes(), outcome
         if self._report() or None in answers:
             raise _Stopped
@@ -179,14 +155,16 @@ class Search:
             return Outcome().noting("no candidate had a solution that passed the check")
         if self._best is None or self._best[0] != key:
             fixed = self._problem.with_fixed(self._candidates.columns, self._seen[key].values)
-            again, _ = _judge(self._inner, fixed, self._whole.quiet().finishing())
+            again = self._inner(fixed, evolve(self._whole.quiet().finishing(), cache=WarmStartCache()), None)
             if again.valid or self._best is None:
                 self._best = key, again
         return self._best[1]
 
 
-def _judge(inner: Solver, problem: Problem, run: Run) -> tuple[Outcome, bool]:
-    """The outcome, and whether a lack of time may have spoilt it. Methods plan with shares of the time left."""
-    allowed = run.deadline.remaining
-    outcome = inner(problem, evolve(run, cache=WarmStartCache()), None)
+def _judge(
+    inner: Solver, ranking: Ranking | None, problem: Problem, run: Run
+) -> tuple[Outcome | Floats, bool]:
+    """The outcome or just its costs, and whether a lack of time may have spoilt it: methods plan with the time left."""
+    allowed, run = run.deadline.remaining, evolve(run, cache=WarmStartCache())
+    outcome = ranking(problem, run) if ranking else inner(problem, run, None)
     return outcome, run.stopped() or run.deadline.remaining < allowed / 2

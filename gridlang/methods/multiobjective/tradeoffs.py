@@ -201,8 +201,8 @@ class TradeOffs:
             known = known.or_better(evolve(own, history=()))
         outcome = goal.solve(problem, self._run, self._solver, known.point).or_better(known)
         if any(end.status(self._run.gap) != "optimal" for end in ends):
-            outcome = evolve(outcome, bound=None, proved=False).noting(
-                "the ideal point is the best found, and is not proved"
+            outcome = evolve(outcome, proved=False, heuristic=True).noting(
+                "the ideal point is the best found, and is not proved; the bound is on the distance to it"
             )
         ideal = ", ".join(
             f"{g.name} = {g.shown(c):.6g} {g.unit}".strip()

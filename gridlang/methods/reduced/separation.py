@@ -31,6 +31,17 @@ def separated(template: Template, *, through_risks: bool = False) -> tuple[Unit,
     return "whole", template
 
 
+def is_tied_by_plan_alone(template: Template) -> bool:
+    """Whether the operating points share whole numbers that hold for all of them, and nothing else."""
+    problem, columns = template.problem, template.problem.columns
+    axes = template.axes(columns.tags[template.variables])
+    is_shared = (~axes & (np.array(template.shape) > 1)).any(axis=1)
+    rows = [part for each in problem.constraints for part in each.parts]
+    needed = template.needed_by(_without_sums(template, [SCENARIO, TIME], ("sum",)), *rows)
+    is_plan = columns.integer[template.variables] & ~axes.any(axis=1)
+    return bool(is_shared.any() and is_plan[is_shared].all() and not (needed & template.is_link).any())
+
+
 def _one_cost(template: Template, expected: Affine) -> Affine:
     """With each risk as an expectation, if all are of the same cost. Otherwise `expected` as it is."""
     whole = _without_sums(template, [SCENARIO], ("sum", "cvar", "max"))

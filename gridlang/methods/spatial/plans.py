@@ -113,10 +113,11 @@ class PlanSearch:
         )
         own, self._points = evolve(program, cost=program.cost * ~self._shared), list[_Point]()
         for block in range(blocks.count):
-            columns = np.flatnonzero(np.isin(blocks.columns, (block, -1)))
-            part = own.part(
-                columns, *(np.flatnonzero(np.isin(each, (block, -1))) for each in (blocks.rows, blocks.cones))
+            columns, rows, cones = (
+                np.flatnonzero(np.isin(each, (block, -1)))
+                for each in (blocks.columns, blocks.rows, blocks.cones)
             )
+            part = own.part(columns, rows, cones)
             self._points.append(_Point(part, columns, self._shared[columns], x[columns], problem, run))
         self._least = np.array([each.least for each in self._points])
         self.is_apt = bool(

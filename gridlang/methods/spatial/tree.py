@@ -251,7 +251,7 @@ class Tree:
         self, node: _Node, relaxation: Relaxation, found: Solution, targets: Ints, blame: Floats
     ) -> None:
         def widths() -> Floats:
-            return np.minimum(np.ptp(node.box[:, self.propagator.entries], axis=0), 1e9)
+            return np.asarray(np.minimum(np.ptp(node.box[:, self.propagator.entries], axis=0), 1e9))
 
         before = widths()
         if self._move_ends(node, relaxation, found, targets):

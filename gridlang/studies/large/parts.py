@@ -11,7 +11,7 @@ from gridlang.arrays import Bools, Floats, Ints, join
 from gridlang.ir import Template
 from gridlang.ir.windows import Sheet, Window, points_at_once, windows
 from gridlang.methods import policy
-from gridlang.methods.reduced.separation import Unit, separated
+from gridlang.methods.reduced.separation import Unit, is_tied_by_plan_alone, separated
 from gridlang.methods.reduced.structure import Reduction, reduction_of
 from gridlang.methods.reduced.tangents import Iterate
 from gridlang.methods.runtime import SolveOptions
@@ -47,6 +47,10 @@ class Part:
     @property
     def unit_columns(self) -> int:
         return self.template.width * self.template.count // self.units
+
+    @property
+    def is_meshed_plan(self) -> bool:
+        return _is_meshed_plan(self.template, self.reduction)
 
     @property
     def windows(self) -> list[Window]:
@@ -113,6 +117,7 @@ class Cut:
         self.unit, self.template = separated(template, through_risks=options.takes_first)
         self.has_bounds = not options.takes_first
         self.reduction = _reduction(self.template) if policy.reduces(options) else None
+        self.is_meshed_plan = _is_meshed_plan(self.template, self.reduction)
         is_meshed = self.reduction and self.reduction.has_angles and options.wants_bound
         self._relaxation = _reduction(self.template, without_angles=True) if is_meshed else None
         most = points_at_once(template.width) if self.reduction else policy.COLUMNS_A_GROUP // template.width
@@ -162,6 +167,11 @@ class Cut:
             self.reduction,
             self._relaxation,
         )
+
+
+def _is_meshed_plan(template: Template, reduction: Reduction | None) -> bool:
+    """Such a plan is bettered and proved by a search over plans, which needs no other method before it."""
+    return bool(reduction and reduction.has_angles and is_tied_by_plan_alone(template))
 
 
 def _reduction(template: Template, *, without_angles: bool = False) -> Reduction | None:

@@ -179,21 +179,24 @@ class _Gathered:
 
     def narrowed(self, outcome: Outcome, run: Run) -> Outcome:
         """Give the units that hold most of the gap a first bound, and then to the general methods."""
-        if not run.options.wants_bound:
+        if not (run.options.wants_bound and run.deadline.portion):
             return outcome
         template, each, is_timed = self._template, self._cut[0].unit_columns, run.deadline.limit < math.inf
         run = run.doing("narrowing the gap")
         chosen = self._widest(outcome, run) & (np.isinf(self._by_unit("bounds")) | (outcome.inexact[0] > 0))
         # Where cones are pushed to their false side, one bound on all the tied points is slow and says nothing.
         has_loops = bool(self._cut.reduction and self._cut.reduction.has_angles)
-        can_relax = len(template.problem.relaxed_tags) and (has_loops or self._cut.unit == "operating point")
+        can_relax = len(template.problem.relaxed_tags) > 0 and (
+            has_loops or self._cut.unit == "operating point"
+        )
+        can_relax &= not (self._cut.is_meshed_plan and outcome.inexact[0])
         if can_relax and 0 < chosen.sum() * each <= policy.columns_to_relax(each, is_timed):
             outcome = self._with(with_root_bounds, chosen, (), run)
         if not (chosen := self._widest(outcome, run)).any() or outcome.gap <= run.gap:
             return outcome
         integers = template.integers / len(chosen)
         most = policy.columns_to_close_gap(each, integers, not outcome.inexact[0], is_timed)
-        if chosen.sum() * each <= most:
+        if chosen.sum() * each <= (max(most, policy.COLUMNS_OF_A_PLAN) if self._cut.is_meshed_plan else most):
             return self._with(with_written_out, chosen, (False,), run)
         run.log.out_of_work |= most > 0
         return outcome if most else outcome.noting("the model is too large for a proof by branching")

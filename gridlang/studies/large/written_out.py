@@ -12,7 +12,7 @@ from gridlang.ir.expansion import Expansion
 from gridlang.ir.windows import Sheet
 from gridlang.memory import require_memory
 from gridlang.methods import policy
-from gridlang.methods.runtime import Outcome, PlainVerdict, Run, Verdict
+from gridlang.methods.runtime import Incumbent, Outcome, PlainVerdict, Run, Verdict
 from gridlang.studies.large.checking import check, stored_columns
 from gridlang.studies.large.parts import Part, Piece
 from gridlang.verification.check import Replay
@@ -27,7 +27,7 @@ def write_out(part: Part, piece: Piece, units: Ints, run: Run) -> str:
 
     Where a true point is known, the work has a budget.
     """
-    from gridlang.methods.pipeline.solving import solve_problem
+    from gridlang.methods.pipeline.solving import solve_problem, with_proof
 
     some, places = part.take(units), part.places(units)
     (expansion, weights), total = _expanded(some), float(some.weights.sum()) + 1e-300
@@ -39,9 +39,16 @@ def write_out(part: Part, piece: Piece, units: Ints, run: Run) -> str:
         if known < np.inf
         else None
     )
-    found = solve_problem(
-        problem, run.quiet(), lambda x, solved: _verdict(some, expansion, x, solved, run), start
-    )
+
+    def verify(x: Floats, solved: Problem) -> Verdict:
+        return _verdict(some, expansion, x, solved, run)
+
+    if start is not None and some.is_meshed_plan:
+        first = Incumbent(problem, verify, run).judge(start)
+        inexact = max(int(piece.inexact[units].sum()), 1), some.template.count
+        found = with_proof(problem, evolve(first, inexact=inexact), run.quiet(), verify)
+    else:
+        found = solve_problem(problem, run.quiet(), verify, start)
     run.log.out_of_work |= bool((budget := run.deadline.budget) and budget.until < 0 and budget.is_spent)
     piece.written_out[units] = True
     piece.inexact[units[0]] += max(found.inexact[0] - piece.inexact[units].sum(), 0)
