@@ -42,7 +42,8 @@ QUICK_TO_WRITE_OUT = 300_000
 """A size up to which a model is written out only to count its rows, or to place an error."""
 COLUMNS_A_GROUP, _MOST_TO_WRITE_OUT = 120_000, 1_000_000
 """Of a template's units that are written out together, and of one unit that the reduced method has failed on."""
-_MOST_TO_PROVE, COLUMNS_OF_A_PLAN = 75_000, 200_000
+_MOST_TO_PROVE, COLUMNS_OF_A_PLAN, _MOST_TO_BOUND = 75_000, 200_000, 4_000_000
+GROUPS_IN_TURN, _MOST_DENSITY = 16, 10
 FIRST_ROUND = 0.7
 """Of the time, for solving a template's parts in turn. The rest is for a power flow of those that are left."""
 
@@ -183,7 +184,12 @@ def choose_methods(
                         break
             yield "whole"
         case ProgramStructure() if structure.integer_blocks() > 1:
+            # There, one scenario's switches are the start for the others.
+            if options.takes_first and structure.scenario_integers() > _MOST_SCENARIO_INTEGERS:
+                yield "rounding by scenario"
             yield "independent blocks"
+        case ProgramStructure() if options.takes_first:
+            yield "round and branch"
         case ProgramStructure():
             if decompose == "auto" and structure.scenario_integers() > _MOST_SCENARIO_INTEGERS:
                 yield "rounding by scenario"
@@ -208,6 +214,11 @@ def reduces(options: SolveOptions) -> bool:
     return options.backend == "auto" and not options.relaxed
 
 
+def writes_out_days(density: float, options: SolveOptions) -> bool:
+    """With controls at most buses, a day is quicker to solve as it stands than in reduced space."""
+    return options.takes_first and density > _MOST_DENSITY
+
+
 def writes_out_failure(unit_columns: int) -> bool:
     return unit_columns <= _MOST_TO_WRITE_OUT
 
@@ -220,13 +231,13 @@ def columns_to_close_gap(unit_columns: int, unit_integers: float, is_exact: bool
     if not (most := columns_to_relax(unit_columns, is_timed)) or is_timed:
         return most
     if unit_integers > FEW_INTEGERS and is_exact:
-        return most
+        return _MOST_TO_WRITE_OUT
     return _MOST_TO_PROVE / (10 if unit_integers else 1)
 
 
 def columns_to_relax(unit_columns: int, is_timed: bool) -> float:
     """The same for a first bound alone."""
-    return (float("inf") if is_timed else _MOST_TO_WRITE_OUT) if writes_out_failure(2 * unit_columns) else 0
+    return (float("inf") if is_timed else _MOST_TO_BOUND) if writes_out_failure(2 * unit_columns) else 0
 
 
 def proof_work(has_plan: bool) -> float:

@@ -13,6 +13,8 @@ from gridlang.methods.blocks.solvers import in_batches
 from gridlang.methods.runtime import SET_UP, Run, backend_named, backend_options, free_backend, solve_whole
 from gridlang.passes import presolve
 
+_NOT_WORTH_SPLITTING = 3_000
+
 
 def solve_continuous(program: Program, run: Run) -> Solution:
     reduced = presolve(program.continuous())
@@ -27,11 +29,14 @@ def solve_fixed(program: Program, fixed: Bools, x: Floats, run: Run) -> Solution
 
 
 def solve_node(program: Program, run: Run) -> Solution:
-    """One of many like programs, with the quick settings of a block and no search for parts."""
-    reduced = presolve(program.continuous())
-    if reduced.infeasible or not reduced.program.width:
-        return solve_continuous(program, run)
-    backend = backend_named(free_backend("SOCP") if run.options.backend == "auto" else run.options.backend)
+    """One of a search's many programs, with the quick settings of a block."""
+    if (reduced := presolve(program.continuous())).infeasible:
+        return Solution("infeasible")
+    own = reduced.program
+    is_plain = run.options.backend == "auto" and len(own.cones) > 0 and own.width > 0
+    if not is_plain or (own.width > _NOT_WORTH_SPLITTING and partition(own).count > 1):
+        return reduced.restore(solve_presolved(own, run))
+    backend = backend_named(free_backend("SOCP"))
     run.log.backends[backend.name] = None
     run.deadline.charge(reduced.program.width + SET_UP)
     options = evolve(backend_options(run), threads=1, progress=lambda *_: run.stopped())

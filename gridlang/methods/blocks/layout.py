@@ -52,6 +52,14 @@ class Group:
     cone_data: Ints
     terms: list[tuple[int, Ints, Ints, Ints]]
 
+    def digests(self, program: Program, chosen: Array) -> list[bytes]:
+        pattern = self.pattern
+        matrices, cones = (pattern.rows, pattern.cones.matrix), pattern.cones
+        shape = [array for matrix in matrices for array in (matrix.indices, matrix.indptr)]
+        prefix = b"".join(array.tobytes() for array in (*shape, cones.sizes, cones.rotated, pattern.integer))
+        numbers = np.hstack(self.batch(program, chosen).arrays)
+        return [hashlib.blake2b(prefix + row.tobytes(), digest_size=16).digest() for row in numbers]
+
     def batch(self, program: Program, chosen: Array) -> Batch:
         columns, rows = self.columns[chosen], self.rows[chosen]
         arrays = [each[columns] for each in (program.cost, program.quadratic, program.lower, program.upper)]
@@ -86,13 +94,10 @@ class Blocks:
         """Equal for blocks that are the same problem."""
         digests = [b""] * self.partition.count
         for group in self._groups:
-            pattern = group.pattern
-            matrices, cones = (pattern.rows, pattern.cones.matrix), pattern.cones
-            shape = [array for matrix in matrices for array in (matrix.indices, matrix.indptr)]
-            prefix = b"".join(array.tobytes() for array in (*shape, cones.sizes, cones.rotated))
-            numbers = np.hstack(group.batch(program, np.arange(len(group.blocks))).arrays)
-            for block, row in zip(group.blocks, numbers, strict=True):
-                digests[block] = hashlib.blake2b(prefix + row.tobytes(), digest_size=16).digest()
+            for block, digest in zip(
+                group.blocks, group.digests(program, np.arange(len(group.blocks))), strict=True
+            ):
+                digests[block] = digest
         return digests
 
     def solve(

@@ -1,6 +1,5 @@
 """The two ways to solve blocks: in batches that one solver is updated for, or each by a method of its own."""
 
-import itertools
 from collections.abc import Callable
 
 import numpy as np
@@ -71,21 +70,37 @@ def one_by_one(
     start: Floats | None,
     run: Run,
     offset: float = 0.0,
+    known: dict[bytes, Solution] | None = None,
     **scheduling: bool,
 ) -> BlockSolver:
-    """Each block is held to the gap on its cost plus `offset`, or one that costs next to nothing would never end."""
+    """Each block is held to the gap on its cost plus `offset`, or one that costs next to nothing would never end.
+
+    `known` keeps the solutions by digest, for when a lazy row has changed only some of the blocks.
+    """
 
     def solver(program: Program, requests: Requests) -> list[list[Solution]]:
-        tasks = []
+        tasks, keys, found = {}, list[list[bytes]](), dict(known or {})
         for group, chosen in requests:
             batch = group.batch(program, chosen)
-            for index, own in enumerate(group.columns[chosen]):
-                block = evolve(
-                    batch.program(index), offset=offset, start=program.start[own], scale=program.scale[own]
-                )
-                tasks.append((block, None if start is None else start[own]))
-        answers = (each or Solution("stopped") for each in map_tasks(solve, tasks, run, **scheduling))
-        found = (each if each.bound is None else evolve(each, bound=each.bound - offset) for each in answers)
-        return [list(itertools.islice(found, len(chosen))) for _, chosen in requests]
+            keys.append(
+                group.digests(program, chosen)
+                if known is not None
+                else [b"%d/%d" % (len(keys), at) for at in chosen]
+            )
+            for index, (key, own) in enumerate(zip(keys[-1], group.columns[chosen], strict=True)):
+                if key not in found:
+                    block = evolve(
+                        batch.program(index),
+                        offset=offset,
+                        start=program.start[own],
+                        scale=program.scale[own],
+                    )
+                    tasks[key] = block, None if start is None else start[own]
+        for key, answer in zip(tasks, map_tasks(solve, [*tasks.values()], run, **scheduling), strict=True):
+            each = answer or Solution("stopped")
+            found[key] = each if each.bound is None else evolve(each, bound=each.bound - offset)
+            if known is not None and each.x is not None and not run.stopped():
+                known[key] = found[key]
+        return [[found[key] for key in own] for own in keys]
 
     return solver

@@ -13,6 +13,7 @@ from gridlang.arrays import Bools, Floats, Ints
 from gridlang.backend import Solution
 from gridlang.ir import Affine, Program, Provenance
 from gridlang.methods.blocks import solve_continuous
+from gridlang.methods.blocks.continuous import solve_node
 from gridlang.methods.convex.rounding import Rounding, lasting_integers
 from gridlang.methods.runtime import Run, solve_whole
 from gridlang.passes import presolve
@@ -148,7 +149,7 @@ class Exchange:
         key = state.tobytes()
         if key not in self._known:
             program, self._known[key] = self._held(state), math.inf
-            if program and (found := solve_continuous(program, self._run)).x is not None:
+            if program and (found := solve_node(program, self._run)).x is not None:
                 self._known[key], self._surroundings[key] = program.value(found.x), self._around @ found.x
                 if self._known[key] < self._least:
                     self._least, self._best = self._known[key], evolve(found, bound=None)

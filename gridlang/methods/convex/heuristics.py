@@ -9,8 +9,8 @@ from gridlang.arrays import Floats
 from gridlang.backend import Solution
 from gridlang.ir import Program, Provenance
 from gridlang.methods import policy
-from gridlang.methods.blocks import solve_continuous
 from gridlang.methods.blocks.coarse import coarsened
+from gridlang.methods.blocks.continuous import solve_node
 from gridlang.methods.convex.best_solution import BestSolution
 from gridlang.methods.convex.exchange import Exchange
 from gridlang.methods.convex.rounding import Rounding, lasting_integers
@@ -22,7 +22,7 @@ class Heuristics:
     def __init__(self, program: Program, provenance: Provenance, run: Run) -> None:
         self._program, self._provenance, self._run = program, provenance, run.quiet()
         self._rounding = Rounding(program, run)
-        self.solve_relaxed = functools.partial(solve_continuous, run=self._run)
+        self.solve_relaxed = functools.partial(solve_node, run=self._run)
         self._lasting = lasting_integers(program, provenance)
 
     @functools.cached_property

@@ -143,7 +143,7 @@ def _round_scenarios(
     if first.x is None:
         return None
     start = _like_first(_places(inner, provenance), columns, first.x) if start is None else start
-    solver = one_by_one(functools.partial(round_and_improve, provenance), start, run)
+    solver = one_by_one(functools.partial(round_and_improve, provenance), start, run, known=run.cache.rounded)
     found = Blocks(inner, blocks).solve(inner, solver, ~weightiest)
     found.x[columns] = first.x
     x[~split.master] = found.x

@@ -11,13 +11,19 @@ from attrs import evolve
 from gridlang.arrays import Floats, Ints
 from gridlang.ir import Affine
 from gridlang.methods.blocks import solve_continuous
+from gridlang.methods.blocks.continuous import solve_node
 from gridlang.methods.multilevel.bilevel import BilevelProblem
 from gridlang.methods.multilevel.follower import FollowerProgram
 from gridlang.methods.multilevel.substitution import with_constants
 from gridlang.methods.runtime import Run
 from gridlang.passes import CONIC, lower
 
-_MOST_TURNS, _RISE, _INWARD, _STILL = 20, 3.0, 1e-3, 0.01
+_MOST_TURNS, _RISE, _INWARD, _STILL = 20, 4.0, 1e-3, 0.01
+
+
+def can_alternate(follower: FollowerProgram) -> bool:
+    """A price that the leader sets would make the penalty a product of two decisions."""
+    return len(follower.lowered.program.cones) > 0 and not len(follower.prices)
 
 
 def alternate(
@@ -54,7 +60,7 @@ def alternate(
         )
 
         joint = lower(evolve(problem, objective=(problem.objective + excess * penalty).merged()), CONIC)
-        if (both := solve_continuous(joint.program, run).x) is None:
+        if (both := solve_node(joint.program, run).x) is None:
             break
         point = joint.point(both, rounded=False)
         gap, has_moved = (

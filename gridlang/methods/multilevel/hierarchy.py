@@ -1,5 +1,6 @@
 """Solving a problem level by level: by a search, for a follower's answer, or all at once."""
 
+import contextlib
 import functools
 import math
 from collections.abc import Sequence
@@ -8,10 +9,13 @@ import numpy as np
 from attrs import evolve
 
 from gridlang.arrays import Floats
+from gridlang.diagnostics import GridError
 from gridlang.ir import Problem
 from gridlang.methods import policy
+from gridlang.methods.multilevel.alternation import alternate, can_alternate
 from gridlang.methods.multilevel.bilevel import BilevelProblem, Level
 from gridlang.methods.multilevel.by_scenario import search_each_scenario, separate_costs
+from gridlang.methods.multilevel.follower import follower_program
 from gridlang.methods.multilevel.high_point import high_point
 from gridlang.methods.multilevel.kkt import named_kkt, possible_kkt
 from gridlang.methods.multilevel.nested import Search
@@ -83,7 +87,7 @@ def solve_levels(
         if (
             method == "alternating KKT"
             and (kkt := named())
-            and kkt.can_alternate
+            and can_alternate(kkt.follower)
             and relaxed.point is not None
         ):
             best = kkt.alternate(relaxed.point, best, run)
@@ -102,10 +106,21 @@ def solve_levels(
             search = Search(problem, evolve(first, goals=()), Method("enumerate"), each, run)
             best = search.solve([], best.bound).or_better(best)
         elif method == "pattern search":
-            best = PatternSearch(bilevel, best, run).solve([seed[own] for seed in seeds])
+            stride = functools.partial(_near_optimum, bilevel, relaxed.point, run)
+            best = PatternSearch(bilevel, best, run).solve([seed[own] for seed in seeds], stride)
         if best.status(run.gap) in ("optimal", "infeasible", "unbounded"):
             break
     return best
+
+
+def _near_optimum(bilevel: BilevelProblem, start: Floats | None, run: Run) -> Floats | None:
+    """A local solution of the KKT form of the follower's relaxation. It takes long strides that a search would not."""
+    with contextlib.suppress(GridError):
+        follower = follower_program(bilevel.followers_problem(), bilevel.open_columns)
+        if start is not None and can_alternate(follower):
+            run.log.methods["KKT conditions"] = None
+            return alternate(bilevel, follower, start, run.share(policy.BOUND).doing("KKT conditions"))[0]
+    return None
 
 
 def _tried(bilevel: BilevelProblem, seeds: list[Floats], best: Outcome, run: Run) -> Outcome:

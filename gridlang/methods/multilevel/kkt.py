@@ -30,23 +30,18 @@ class Kkt:
     """Raises `NotConvexError` if the leader's problem is not convex."""
 
     def __init__(self, bilevel: BilevelProblem, follower: FollowerProgram) -> None:
-        self._bilevel, self._follower = bilevel, follower
+        self._bilevel, self.follower = bilevel, follower
         self._whole = lower(with_constants(bilevel.problem), CONIC)
 
     @functools.cached_property
     def conditions(self) -> Optimality:
-        return Optimality(self._whole, self._follower)
-
-    @property
-    def can_alternate(self) -> bool:
-        """A price that the leader sets would make the penalty a product of two decisions."""
-        return len(self._follower.lowered.program.cones) > 0 and not len(self._follower.prices)
+        return Optimality(self._whole, self.follower)
 
     def alternate(self, start: Floats, known: Outcome, run: Run) -> Outcome:
         """The follower's answer to a local solution of the form."""
         run.log.methods["KKT conditions"] = None
         turn = run.share(policy.ESTIMATED_SEARCH).doing("KKT conditions")
-        decision, gap = alternate(self._bilevel, self._follower, start, turn)
+        decision, gap = alternate(self._bilevel, self.follower, start, turn)
         answer = evolve(respond(self._bilevel.at(decision), run.finishing()), bound=None, failure="stopped")
         note = f"the KKT form was solved to a local optimum, with a duality gap of {100 * gap:.2g} %"
         return answer.or_better(known).noting(
@@ -75,7 +70,7 @@ class Kkt:
         x = None if found.x is None else _sharpened(program, found.x, run.helper().finishing())
 
         notes = [found.message] if found.status == "error" else []
-        if omitted := self._follower.omissions:
+        if omitted := self.follower.omissions:
             solved = "solved" if found.status in ("optimal", "infeasible") else "not solved"
             notes.append(
                 f"the KKT form was {solved} to the gap; it relaxes the follower ({listing(omitted)}), "

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from attrs import evolve
@@ -17,10 +17,10 @@ from gridlang.methods.multilevel.substitution import decided_by, is_about, with_
 from gridlang.methods.runtime import Outcome, Run
 from gridlang.passes import CONIC, NotConvexError, lower
 
-_WORK = 4_000_000
+_WORK = 2_500_000
 _LEAST_TRIALS, _MOST_TRIALS = 40, 400
-_FINEST = 1e-4
-"""The last step of a continuous decision, as a share of its range."""
+_FIRST_STEP, _FINEST = 0.25, 1e-4
+"""As shares of a decision's range. The last is for a continuous one."""
 _FEW_DECISIONS = 4
 _MOST_FINALISTS = 3
 _MOST_FAILED_FINALISTS = 10
@@ -49,12 +49,19 @@ class PatternSearch:
         self._rules = [rows for rows in rules if len(rows.tags)]
         self._costs: dict[tuple[float, ...], float] = {}
 
-    def solve(self, seeds: list[Floats]) -> Outcome:
+    def solve(self, seeds: list[Floats], stride: Callable[[], Floats | None]) -> Outcome:
+        """Unless a corner is best, `stride` may bring a large problem near its optimum. Short steps follow."""
         self._run.log.methods["local search"] = None
         start = self._bilevel.problem.columns.start[self._bilevel.open_columns]
         low, high = (np.where(self._bounded, end, start) for end in (self._lower, self._upper))
         trials = [self._clipped(x) for x in (*seeds, low, (low + high) / 2, high)]
-        self._descend(min(trials, key=self._cost))
+        first = min(trials, key=self._cost)
+        is_corner = any((first == end).all() for end in (low, high))
+        if (
+            near := stride() if self._estimates and not (is_corner or self._finished()) else None
+        ) is not None:
+            first = min(first, self._clipped(near), key=self._cost)
+        self._descend(first, _FIRST_STEP if near is None else _FIRST_STEP / 3)
         if self._estimates:
             self._confirm(trials[: len(seeds)])
         count = len(self._costs)
@@ -63,9 +70,9 @@ class PatternSearch:
             return Outcome(bound=self._best.bound).noting(f"{note}, and the follower's answer suited none")
         return self._best.noting(note)
 
-    def _descend(self, x: Floats) -> None:
+    def _descend(self, x: Floats, share: float) -> None:
         """Step along each decision, then halve the steps. Trades of one for another are many, so they come last."""
-        share, few = 0.25, len(x) <= _FEW_DECISIONS
+        few = len(x) <= _FEW_DECISIONS
         while not self._finished():
             steps = np.where(
                 self._integer, np.maximum(np.ceil(share * self._range), 1), max(share, _FINEST) * self._range

@@ -50,6 +50,11 @@ class Reduction:
     """The master's variables, but for the outputs, which follow the template's columns."""
     _master: Template
 
+    @property
+    def density(self) -> float:
+        """Roughly, how many numbers the master holds for each state that it is spared."""
+        return len(self.controls) * (len(self.outputs) + len(self.controls) / 2) / max(len(self.states), 1)
+
     def master(self, part: Template) -> Template:
         return evolve(part, problem=self._master.problem, links=self._master.links, ends=self._master.ends)
 

@@ -31,6 +31,8 @@ class SolveLog:
 class WarmStartCache:
     cuts: dict[bytes, Any] = field(factory=dict)
     """Benders cuts by the digest of their block, for any later program that has the same block."""
+    rounded: dict[bytes, Any] = field(factory=dict)
+    """Likewise, the solutions of scenarios whose integers were rounded."""
     weights: dict[object, Floats] = field(factory=dict)
     penalties: dict[bytes, tuple[Floats, Floats]] = field(factory=dict)
     """A repair's slopes and point, for any later program that has the same cost and cones."""

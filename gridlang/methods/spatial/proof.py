@@ -106,7 +106,7 @@ def _search_blocks(
         allowed = _SHARE_OF_GAP * gap * abs(cost) + noise if cost < math.inf else 0.0
         allowance = _level(gaps, allowed)
         pending = np.flatnonzero(forest.is_open & (gaps > allowance))
-        is_over = report(forest.offset + forest.bounds.sum()) or not len(pending)
+        is_over = report(float(forest.offset + forest.bounds.sum())) or not len(pending)
         if cost < checked and (is_over or turn >= last_check + count):
             checked, last_check, latest = cost, turn, check(forest.x.copy())
         if is_over:

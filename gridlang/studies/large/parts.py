@@ -28,6 +28,7 @@ class Part:
     """Some units. Each is a scenario of the template, unless there is only one.
 
     `points` number its operating points in the whole. `weights` are the units' shares of the objective.
+    Units are written out together up to `group` columns.
     `relaxation` is the reduction of a meshed network without its angles.
     """
 
@@ -36,6 +37,7 @@ class Part:
     points: Ints
     weights: Floats
     most_points: int
+    group: int
     dual_tags: Ints
     reduction: Reduction | None
     relaxation: Reduction | None
@@ -117,11 +119,20 @@ class Cut:
         self.unit, self.template = separated(template, through_risks=options.takes_first)
         self.has_bounds = not options.takes_first
         self.reduction = _reduction(self.template) if policy.reduces(options) else None
+        if (
+            self.reduction
+            and self.unit == "scenario"
+            and policy.writes_out_days(self.reduction.density, options)
+        ):
+            self.reduction = None
+        self.is_serial = options.takes_first and not self.reduction
+        """Whether the parts go in turn, and each shares out its units among processes."""
+        self.group = policy.COLUMNS_A_GROUP * (policy.GROUPS_IN_TURN if self.is_serial else 1)
         self.is_meshed_plan = _is_meshed_plan(self.template, self.reduction)
         is_meshed = self.reduction and self.reduction.has_angles and options.wants_bound
         self._relaxation = _reduction(self.template, without_angles=True) if is_meshed else None
-        most = points_at_once(template.width) if self.reduction else policy.COLUMNS_A_GROUP // template.width
-        if not self.reduction or self.reduction.jacobian.elimination.compiled:
+        most = points_at_once(template.width) if self.reduction else self.group // template.width
+        if not self.is_serial and (not self.reduction or self.reduction.jacobian.elimination.compiled):
             most = min(most, _MOST_POINTS, -(-template.count // 2))
         self._most = max(most, 2)
         self.windows = windows(template.shape, self._most)
@@ -163,6 +174,7 @@ class Cut:
             points,
             weights,
             self._most,
+            self.group,
             self.dual_tags,
             self.reduction,
             self._relaxation,

@@ -16,7 +16,7 @@ from gridlang.ir.windows import Sheet
 from gridlang.memory import require_memory
 from gridlang.methods import policy
 from gridlang.methods.reduced.tangents import Iterate
-from gridlang.methods.runtime import Outcome, Run, stream_tasks
+from gridlang.methods.runtime import Outcome, Run, WarmStartCache, stream_tasks
 from gridlang.results import Residual
 from gridlang.semantics import Compiled
 from gridlang.studies.large.checking import Checked, stored_columns, worst_residuals
@@ -114,6 +114,10 @@ class _Gathered:
         if len(self._cut) == 1:
             # A lone part shares out its own windows.
             pieces: Iterable[Piece] = (solve(*task, run) for task in tasks)
+        elif self._cut.is_serial:
+            pieces = run.progress.counted(
+                (solve(*task, evolve(run, cache=WarmStartCache())) for task in tasks), len(indices)
+            )
         else:
             run = evolve(run, deadline=evolve(run.deadline, portion=run.deadline.portion / len(indices)))
             pieces = run.progress.counted(stream_tasks(solve, tasks, run), len(indices))

@@ -42,7 +42,7 @@ def solve_units(part: Part, start: Iterate | None, finds_all: bool, run: Run) ->
 
 def with_written_out(part: Part, piece: Piece, chosen: Bools, finds_all: bool, run: Run) -> Piece:
     run = run.finishing(False)
-    units, at_once = np.flatnonzero(chosen), max(policy.COLUMNS_A_GROUP // part.unit_columns, 1)
+    units, at_once = np.flatnonzero(chosen), max(part.group // part.unit_columns, 1)
     waiting = np.array_split(units, -(-len(units) // at_once))[::-1]
     # Where the reduced method has failed, one unit mostly shows that the model has no solution.
     if (

@@ -69,7 +69,7 @@ def with_root_bounds(part: Part, piece: Piece, chosen: Bools, run: Run) -> Piece
     """A first bound for these units, which have true points."""
     from gridlang.methods.spatial.roots import gaps_by_scenario
 
-    every, at_once = np.flatnonzero(chosen), max(policy.COLUMNS_A_GROUP // part.unit_columns, 1)
+    every, at_once = np.flatnonzero(chosen), max(part.group // part.unit_columns, 1)
     for units in np.array_split(every, -(-len(every) // at_once)):
         if run.stopped():
             break
