@@ -22,6 +22,7 @@ class _InOrder(click.Group):
         tools.fmt,
         viewing.report,
         viewing.doc,
+        viewing.paper,
     ],
     context_settings={"show_default": True},
 )

@@ -1,4 +1,4 @@
-"""The commands that present: `report` and `doc`."""
+"""The commands that present: `report`, `doc` and `paper`."""
 
 import sys
 from pathlib import Path
@@ -6,6 +6,7 @@ from pathlib import Path
 import click
 
 from gridlang.cli import options as o
+from gridlang.cli import process
 from gridlang.diagnostics import error
 
 
@@ -41,3 +42,28 @@ def doc(name: str | None, formulation: str | None, settings: tuple[str, ...]) ->
         from gridlang.documentation import reference
 
         print(reference.catalogue() if name is None else reference.describe(name))
+
+
+@click.command(short_help="Run a paper's studies, and write its tables and figures.")
+@click.argument("name", help="The name of its bundled model, such as sop_planning.")
+@click.argument("file", type=o.PATH, metavar="FILE.html")
+@click.option(
+    "--results", type=o.PATH, metavar="DIR", help="Keep each solve here, and use those that are here."
+)
+@o.settings
+@o.jobs
+def paper(name: str, file: Path, results: Path | None, settings: tuple[str, ...], jobs: int | None) -> None:
+    """Run the studies of one of the four papers, and write its tables and figures as one web page."""
+    process.prepare_to_solve()
+    from gridlang.cli.progress import progress_display
+    from gridlang.papers.writing import write_paper
+
+    with progress_display() as progress:
+        write_paper(
+            name.removesuffix(".grid"),
+            file,
+            o.pairs("--set", settings),
+            results,
+            jobs=jobs,
+            progress=progress,
+        )

@@ -19,7 +19,7 @@ INTEGER_SEARCH, NESTED_SEARCH, KKT_SEARCH, PATTERN_SEARCH, ESTIMATED_SEARCH = 0.
 FIRST_POINT, FIRST_ATTEMPT, BOUND, FOLLOWER, SCENARIO_ROUND, FIRST_SCENARIO = 0.3, 0.5, 0.3, 0.7, 0.6, 0.3
 PAYOFFS_FOR_FRONT, PAYOFFS_FOR_IDEAL, BEFORE_TIES, SEARCH_BY_SCENARIO = 0.3, 0.6, 0.6, 0.8
 
-LARGE_FOLLOWER, WORTH_A_PROCESS, _LARGE_CONTINUOUS = 3_000, 10_000, 60_000
+LARGE_FOLLOWER, WORTH_A_PROCESS, LARGE_CONTINUOUS = 3_000, 10_000, 60_000
 """Columns."""
 FEW_INTEGERS, PROVABLE_INTEGERS, _MOST_SCENARIO_INTEGERS = 12, 60, 500
 FEW_PERIODS = 3
@@ -175,7 +175,7 @@ def choose_methods(
         ):
             yield "whole"
         case ProgramStructure(program) if not program.has_integers:
-            is_large = program.width > _LARGE_CONTINUOUS and len(program.cones) > 0 and decompose == "auto"
+            is_large = program.width > LARGE_CONTINUOUS and len(program.cones) > 0 and decompose == "auto"
             if (is_large or decompose == "benders") and structure.largest_share() > 0.5:
                 for by_period, name in ((True, "Benders"), (False, "Benders by scenario")):
                     blocks, links, _ = structure.links(by_period)
@@ -185,7 +185,7 @@ def choose_methods(
             yield "whole"
         case ProgramStructure() if structure.integer_blocks() > 1:
             # There, one scenario's switches are the start for the others.
-            if options.takes_first and structure.scenario_integers() > _MOST_SCENARIO_INTEGERS:
+            if not options.wants_bound and structure.scenario_integers() > _MOST_SCENARIO_INTEGERS:
                 yield "rounding by scenario"
             yield "independent blocks"
         case ProgramStructure() if options.takes_first:

@@ -29,6 +29,20 @@ def write_report(result: ResultRecord, path: Path) -> None:
     write_atomically(path, _page(result).encode(errors="replace"))
 
 
+def write_sections(title: str, notes: list[str], sections: list[Section], path: Path) -> None:
+    page = _render(
+        "page.html",
+        title=title,
+        cards=[],
+        notes=notes,
+        warnings=(),
+        tables=[],
+        sections=sections,
+        feeder=None,
+    )
+    write_atomically(path, page.encode(errors="replace"))
+
+
 def brief(result: ResultRecord) -> str:
     shown = [
         *tables.violations(result.ac_check),

@@ -30,12 +30,13 @@ def judged(turn: Turn, scenarios: ScenarioSet, run: Run) -> tuple[OutOfSample, F
     if answer.outcome.status(run.gap) == "infeasible":
         answer = without_failed_scenarios(answer, scenarios, known_failures(answer), turn.solve, run)
     stage, verdict = step_result(turn.study.sources, run, answer).stages[0], answer.outcome.verdict
+    failing, unsolved = set(stage.failed_scenarios), set(answer.failed)
     failed, costs = (
-        np.array([label in stage.failed_scenarios for label in scenarios.labels]),
+        np.array([label in failing for label in scenarios.labels]),
         np.zeros(len(scenarios.labels)),
     )
     if isinstance(verdict, Schedule) and verdict.scenario_costs is not None:
-        costs[[label not in answer.failed for label in scenarios.labels]] = verdict.scenario_costs
+        costs[[label not in unsolved for label in scenarios.labels]] = verdict.scenario_costs
     broken = first.outcome.verdict.summary.violations if isinstance(first.outcome.verdict, Replay) else ()
     has_point = answer.outcome.point is not None
     found = OutOfSample(

@@ -19,7 +19,7 @@ from gridlang.methods.multiobjective.goals import Method
 from gridlang.methods.runtime import Run, map_tasks
 from gridlang.passes import presolve
 
-_MOST_FINALISTS = 20
+_CLOSE_RIVALS, _MOST_FINALISTS = 4, 20
 
 
 def separate_costs(problem: Problem, level: Level) -> Affine | None:
@@ -70,11 +70,12 @@ def search_each_scenario(problem: Problem, cost: Affine, level: Level, run: Run)
 def _search_one(
     program: Program, provenance: Provenance, columns: Ints, method: Method, run: Run
 ) -> Floats | None:
-    """Candidates are ranked with the other integers relaxed, and on merged periods if they hold for all periods."""
+    """Candidates are ranked with the other integers relaxed, and on the mean period if they hold for all periods."""
     is_lasting = (provenance.operating_points(program.column_tags[columns])[1] < 0).all()
-    coarse = coarsened(program, provenance, policy.FEW_PERIODS) if is_lasting else None
-    whole = Coarse(program, np.arange(program.width))
-    ranked, run = coarse or whole, run.quiet()
+    whole, run = Coarse(program, np.arange(program.width)), run.quiet()
+    ranked, finer = (
+        (is_lasting and coarsened(program, provenance, count)) or whole for count in (1, policy.FEW_PERIODS)
+    )
     candidates = Candidates(columns, program.lower[columns], program.upper[columns], program.integer[columns])
     candidates.keep_logic(ranked.program, ranked.groups[columns[program.integer[columns]]], run)
     seen: dict[bytes, tuple[float, Floats]] = {}
@@ -95,7 +96,10 @@ def _search_one(
     for _ in candidates.propose(method, evaluate, [program.start], np.ones(1), run.options.seed):
         if run.stopped():
             break
-    # Merged periods hide a peak, so the best is taken that has a solution in all of them.
     best = [values for found, values in sorted(seen.values(), key=lambda each: each[0]) if found < math.inf]
+    if ranked is whole:
+        return next(iter(best), None)
+    # Merged periods hide a peak, so the best is taken that has a solution in all of them.
     run = run.finishing()
-    return next((each for each in best[:_MOST_FINALISTS] if not coarse or cost(each, whole) < math.inf), None)
+    best[:_CLOSE_RIVALS] = sorted(best[:_CLOSE_RIVALS], key=lambda each: cost(each, finer))
+    return next((each for each in best[:_MOST_FINALISTS] if cost(each, whole) < math.inf), None)

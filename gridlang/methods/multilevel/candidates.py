@@ -1,5 +1,6 @@
 """A level's decisions as points of the unit cube, in which the searches move."""
 
+import hashlib
 import itertools
 import math
 from collections.abc import Callable, Iterator
@@ -8,7 +9,7 @@ import numpy as np
 
 from gridlang.arrays import Bools, Floats, Ints
 from gridlang.diagnostics import GridError, error
-from gridlang.ir import Affine, Problem, Program
+from gridlang.ir import Affine, Batch, Problem, Program
 from gridlang.metaheuristics.beetles import ldbas
 from gridlang.metaheuristics.swarm import particle_swarm
 from gridlang.methods.convex.rounding import Rounding
@@ -19,6 +20,8 @@ from gridlang.passes import CONIC, NONLINEAR, Lowered, NotConvexError, lower
 
 MOST_ENUMERATED = 100_000
 _ENUMERATED_AT_ONCE = 64
+_MOST_REPAIRS, _repairs = 20_000, dict[bytes, Floats]()
+"""An inner search makes much the same proposals in each scenario and for each outer candidate."""
 SEARCH_NAMES = {"swarm": "particle swarm", "ldbas": "LDBAS", "enumerate": "enumeration"}
 
 
@@ -64,6 +67,10 @@ class Candidates:
         """Move the integers to the nearest that keep the rows about integers alone, so a topology is always radial."""
         self._width, self._places, rounding = program.width, places, Rounding(program, run)
         self._rounding = rounding if rounding.restricts(places) else None
+        logic, columns = rounding.restricted(np.isin(np.arange(program.width), places))
+        parts = (*Batch.of_one(logic).arrays, logic.rows.indices, logic.rows.indptr, logic.integer)
+        parts += (np.searchsorted(columns, places), rounding.matters[places], np.array(run.options.seed))
+        self._digest = hashlib.blake2b(b"".join(each.tobytes() for each in parts), digest_size=16).digest()
 
     def propose(
         self,
@@ -115,11 +122,14 @@ class Candidates:
         if self._rounding:
             # A binary's whole axis expresses a preference, which is what orders the lines of a spanning tree.
             wishes = np.where(self._upper - self._lower == 1, self._lower + point, values)
-            x = np.full(self._width, np.nan)
-            x[self._places] = wishes[self._integer]
-            nearest = self._rounding.nearest(x)
-            if nearest is None:
-                return None
-            whole = nearest[self._places]
+            if (key := self._digest + wishes[self._integer].tobytes()) not in _repairs:
+                x = np.full(self._width, np.nan)
+                x[self._places] = wishes[self._integer]
+                if (nearest := self._rounding.nearest(x)) is None:
+                    return None
+                if len(_repairs) >= _MOST_REPAIRS:
+                    _repairs.clear()
+                _repairs[key] = nearest[self._places]
+            whole = _repairs[key]
         values[self._integer] = whole
         return np.asarray(np.clip(values, self._lower, self._upper) + 0.0)

@@ -98,8 +98,10 @@ class Search:
             self._outcome()
         workers = self._run.executor.workers
         size = 1 if workers == 1 else workers * _TASKS_A_WORKER
-        for first in range(0, len(fresh), size):
-            self._judge_all(fresh[first : first + size])
+        # An odd one out would keep one core busy, and alone it can share its work among all.
+        shared = len(fresh) - (len(fresh) % workers == 1)
+        for first, last in itertools.pairwise(dict.fromkeys((*range(0, shared, size), shared, len(fresh)))):
+            self._judge_all(fresh[first:last])
         if self._report():
             raise _Stopped
         failed = np.full(len(self._goals), np.inf)

@@ -27,7 +27,8 @@ def map_tasks(
     """
     alone, executor = evolve(run, executor=Executor(), progress=Reporter()), run.executor
     if not executor.remote and (not parallel or min(executor.workers, len(tasks)) <= 1):
-        results = []
+        # A lone task has all the cores to itself.
+        results, alone = [], evolve(alone, executor=executor) if parallel and len(tasks) == 1 else alone
         for left, task in zip(range(len(tasks), 0, -1), tasks, strict=True):
             turn = evolve(alone, cache=WarmStartCache()) if parallel else alone
             results.append(

@@ -77,6 +77,7 @@ class Enclosure:
         others = np.clip(box[:, : program.width], -1e12, 1e12)
         rest = np.where(np.abs(rest) > 1e-11, rest, 0)
         centre, radius = level + rest @ others.mean(axis=0), np.abs(rest) @ np.ptp(others, axis=0) / 2
+        radius[radius > 1e9] = np.inf
         if not np.isfinite(ends).all():
             return None
         prices, budget = self._budget(curved, remainders, box[:, : program.width], free, cutoff, run)

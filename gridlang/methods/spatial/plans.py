@@ -105,6 +105,9 @@ def plan_search(program: Program, problem: Problem, x: Floats, run: Run) -> "Pla
 
 class PlanSearch:
     def __init__(self, program: Program, blocks: Partition, problem: Problem, x: Floats, run: Run) -> None:
+        # Under a steep penalty, a rare scenario's cost would be lost in the solver's tolerance.
+        self._unit = float(np.clip(abs(program.value(np.nan_to_num(x))), 1e-6, 1))
+        program = evolve(program, cost=program.cost / self._unit, offset=program.offset / self._unit)
         self._shared, self._x, self._run = blocks.columns < 0, x.copy(), run
         self._prices, self._offset, self._cost = (
             program.cost[self._shared],
@@ -136,7 +139,7 @@ class PlanSearch:
         self._widest = self._affordable(_Node(self._widest, self._least))
         root = _Node(self._widest, self._least.copy())
         heap = [(self._bound(root), next(order), root)]
-        while heap and not report(min(heap[0][0], settled, self._cutoff())):
+        while heap and not report(self._unit * min(heap[0][0], settled, self._cutoff())):
             node = heapq.heappop(heap)[2]
             node.box = self._affordable(node)
             if self._bound(node) >= self._cutoff():
@@ -154,7 +157,7 @@ class PlanSearch:
             elif self._bound(node) < self._cutoff():
                 for child in self._children(node, found):
                     heapq.heappush(heap, (self._bound(child), next(order), child))
-        report(min(heap[0][0] if heap else math.inf, settled, self._cutoff()))
+        report(self._unit * min(heap[0][0] if heap else math.inf, settled, self._cutoff()))
         return latest
 
     def _cutoff(self) -> float:

@@ -7,7 +7,7 @@ from search_models import CAPACITORS, FEEDER, study
 
 import gridlang
 from gridlang.metaheuristics.ranking import grey_target, non_dominated
-from gridlang.methods.multilevel.candidates import Candidates
+from gridlang.methods.multilevel.candidates import candidates_of
 from gridlang.methods.runtime.progress import Progress
 from gridlang.methods.runtime.run import Run
 from gridlang.studies.preparation import Study
@@ -77,7 +77,7 @@ def test_every_candidate_for_a_topology_is_a_spanning_tree() -> None:
 
     outline = Study(study("reconfiguration", SWARM)._sources, None, 0)
     prepared = outline.prepare(outline.steps[0], None, {})
-    candidates = Candidates(prepared.compiled.problem, prepared.levels[0], Run())
+    candidates = candidates_of(prepared.compiled.problem, prepared.levels[0], Run())
     ends = np.array([(1, 2), (2, 3), (3, 4), (4, 5), (1, 6), (6, 7), (5, 7), (3, 6)]) - 1
     trees = {tuple(candidates.from_cube(point)) for point in np.random.default_rng(0).random((20, 8))}
     assert len(trees) > 8

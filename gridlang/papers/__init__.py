@@ -1,0 +1,1 @@
+"""The four papers' tables and figures, from the bundled models."""
