@@ -30,6 +30,7 @@ PROOF_WORK = 1_500_000
 """With no time limit, a stage's proofs end once the programs that they have solved come to this many columns."""
 SCENARIO_WORK = 5_000_000
 """The same for the trees of all scenarios together."""
+TIE_WORK = 300_000
 FIRST_TREE_WORK = 3_000_000
 """A tree that has not closed by then may be long, so a thorough search for a solution goes first."""
 _SOLVES_A_PROOF, _MOST_FOR_NEWTON = 20, 30_000

@@ -160,6 +160,8 @@ class TradeOffs:
                     for g, limit in zip(limited, limits, strict=True)
                 )
                 if slack or len(problem.columns) <= _SMALL_PROBLEM:
+                    # With no slack there is seldom a tie, and proving that there is none can take minutes.
+                    run = run if slack else evolve(run, deadline=run.deadline.budgeted(policy.TIE_WORK))
                     outcome = self._improve_others(problem, outcome, free, limited, _ROOM, run)
                 start = outcome.point
             setting = {
