@@ -117,9 +117,9 @@ def large_reconfiguration(case, published):
         set line { switchable = true }
         minimize sum(line.loss) in kW
     """
-    found = on_case(case, text, "--time-limit", 120)
+    found = on_case(case, text, "--time-limit", 120, "--gap", 1e-4)
     print(f"  {100 * (found['objective'] / published - 1):+.3f} % from the published {published} kW")
-    return found["objective"] <= published * 1.001
+    return found["objective"] <= published * 1.0001
 
 
 BENCHMARKS = {

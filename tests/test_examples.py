@@ -111,7 +111,7 @@ def test_control_lowers_the_deviation_of_the_day_ahead_study():
 
 
 def test_the_soft_open_point_study_prices_its_plan_as_the_paper_does():
-    result = solved("sop_planning", {"scheme": 1, "points": 1})
+    result = solved("sop_planning", {"scheme": 1, "points": 1, "real_days": False})
     installed = result["rating"].sum().item()
     assert result.status == "optimal" and installed > 0
     assert float(result.reports["investment_cost"]) == pytest.approx(installed * 71296 / 700, rel=1e-5)

@@ -201,14 +201,20 @@ class _Gathered:
         integers = template.integers / len(chosen)
         most = policy.columns_to_close_gap(each, integers, not outcome.inexact[0], is_timed)
         if chosen.sum() * each <= (max(most, policy.COLUMNS_OF_A_PLAN) if self._cut.is_meshed_plan else most):
-            return self._with(with_written_out, chosen, (False,), run)
+            # The gaps that the other units keep leave less for these.
+            kept = float(self._gaps()[~chosen].sum()) / max(abs(outcome.cost), 1e-10)
+            return self._with(with_written_out, chosen, (False,), run.with_options(gap=run.gap - kept))
         run.log.out_of_work |= most > 0
         return outcome if most else outcome.noting("the model is too large for a proof by branching")
 
-    def _widest(self, outcome: Outcome, run: Run) -> Bools:
+    def _gaps(self) -> Floats:
+        """Of the units that the general methods have not had."""
         weights = self._by_unit()
         gaps = weights * np.where(weights > 0, np.maximum(self._by_unit("costs") - self._bounds(), 0), 0)
-        order = np.argsort(-(gaps := np.where(self._by_unit("written_out"), 0, gaps)), kind="stable")
+        return np.where(self._by_unit("written_out"), 0, gaps)
+
+    def _widest(self, outcome: Outcome, run: Run) -> Bools:
+        order = np.argsort(-(gaps := self._gaps()), kind="stable")
         is_wide = np.flip(np.flip(gaps[order]).cumsum()) > run.gap * abs(outcome.cost) / 2
         return np.isin(np.arange(len(gaps)), order[is_wide])
 

@@ -4,10 +4,18 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from attrs import evolve
 from scipy.optimize import brentq, fsolve
 
 import gridlang
+from gridlang.methods.local.multistart import local_optimum
+from gridlang.methods.pipeline.solving import solve_problem, with_proof
+from gridlang.methods.runtime import Run
 from gridlang.methods.runtime.backends import backend_named
+from gridlang.methods.spatial.enclosure import Enclosure
+from gridlang.methods.spatial.propagation import Propagator
+from gridlang.passes import EXACT, lower, presolve
+from gridlang.verification.check import Checker
 
 needs_ipopt = pytest.mark.skipif(not backend_named("ipopt").available(), reason="needs cyipopt")
 
@@ -108,3 +116,77 @@ def test_a_plan_that_costs_nothing_is_optimal() -> None:
     text = text.replace("low = 0.94 pu, high = 1.06 pu", "low = 0.9 pu, high = 1.12 pu")
     result = gridlang.loads(text, {"case": 2}, folder=folder).solve(jobs=1)
     assert (result.status, result.objective) == ("optimal", pytest.approx(0, abs=1e-7))
+
+
+def test_a_search_over_plans_finds_and_proves_the_best(monkeypatch) -> None:
+    monkeypatch.setattr("gridlang.methods.policy.plans_in_reduced_space", lambda *_: True)
+    monkeypatch.setattr("gridlang.methods.policy.FEW_INTEGERS", 0)
+    costs = [by_hand(steps) for steps in range(7)]
+    first = ring("choose 0 .. 6 by 1").solve(jobs=1)
+    assert "reduced space" in first.methods and "successive linearisation" not in first.methods
+    assert first.status == "optimal" and first.bound <= min(costs) * (1 + 1e-6)
+    assert first.objective == pytest.approx(min(costs), rel=1e-3)
+
+
+@pytest.mark.parametrize("steps", [0, 6])
+def test_a_poor_plan_is_bettered_on_the_way_to_the_proof(steps) -> None:
+    with ring("choose 0 .. 6 by 1")._study(None) as study:
+        prepared = study.prepare(study.steps[0], study.scenarios(study.steps[0]), {})
+    problem, verify, least = (
+        prepared.compiled.problem,
+        Checker(prepared.compiled),
+        min(map(by_hand, range(7))),
+    )
+    poor = solve_problem(problem.with_fixed(prepared.levels[0].columns, np.array([steps])), Run(), verify)
+    found = with_proof(problem, evolve(poor, bound=None, inexact=(1, 4)), Run(), verify)
+    assert poor.cost > 1.1 * least and found.valid
+    assert found.bound <= least * (1 + 1e-6) and (found.cost, found.bound) == pytest.approx(
+        (least,) * 2, rel=1e-3
+    )
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_interval_newton_method_keeps_every_true_point_under_the_cutoff(seed) -> None:
+    text = (
+        RING.split("scenarios")[0].replace("breeze = 0.5", "breeze = 1")
+        + "SVG svg at 3 { rating = 1 Mvar }\n"
+    )
+    with gridlang.loads(text + "minimize sum(wind.curtailed) + 0.1 * sum(svg.q)")._study(None) as study:
+        prepared = study.prepare(study.steps[0], None, {})
+    problem, random = prepared.compiled.problem, np.random.default_rng(seed)
+    reduced = presolve((exact := lower(problem, EXACT)).program)
+    program, points = reduced.program, []
+    for _ in range(12):
+        x, held = np.zeros(len(problem.columns)), np.zeros(len(problem.columns))
+        for name, ends in (("wind.p", (2.5, 4)), ("svg.q", (-1, 0))):
+            own = prepared.compiled.values[name].affine.columns
+            x[own], held[own] = random.uniform(*ends), 1
+        fixed = program.with_fixed(reduced.reduce(exact.start(held)) > 0, reduced.reduce(exact.start(x)))
+        found = local_optimum(fixed, problem.relaxed_tags, problem.provenance, program.start, Run()).x
+        points += [found] * (found is not None)
+    points = np.array(points)
+    cutoff, tight = (
+        np.median(points @ program.cost) + program.offset,
+        np.isin(program.cones.tags, problem.relaxed_tags),
+    )
+    propagator = Propagator(program, tight)
+    box = propagator.widest()
+    spread = np.ptp(points, axis=0) + 0.02
+    box[0, : program.width] = np.maximum(box[0, : program.width], points.min(axis=0) - spread)
+    box[1, : program.width] = np.minimum(box[1, : program.width], points.max(axis=0) + spread)
+    assert propagator.narrow(box, cutoff)
+    before = np.ptp(box[:, : program.width], axis=0)
+    assert Enclosure(program, tight, propagator).narrow(box, cutoff, Run())
+    (low, high), cheap = box[:, : program.width], points[points @ program.cost + program.offset <= cutoff]
+    assert len(cheap) > 2 and (cheap >= low - 1e-6).all() and (cheap <= high + 1e-6).all()
+    assert np.median((high - low) / before) < 0.9
+
+
+def test_candidates_are_ranked_in_reduced_space_by_their_true_costs(monkeypatch) -> None:
+    monkeypatch.setattr("gridlang.methods.policy._FEWEST_POINTS", 2)
+    result = ring("choose 0 .. 6 by 1", "stage plan { solve swarm(particles = 7, iterations = 1) }").solve(
+        jobs=1
+    )
+    least = min(map(by_hand, range(7)))
+    assert "reduced space" in result.methods
+    assert (result.stages[0].history[-1][0], result.objective) == pytest.approx((least,) * 2, rel=1e-3)

@@ -113,13 +113,14 @@ def test_a_model_too_large_for_remedies_says_what_breaks(monkeypatch, text, kind
     assert result.status == "infeasible" and result.conflicts[0].limit.startswith(f"{kind} at bus[")
 
 
-def test_points_that_are_relaxed_together_give_the_relaxations_bound_and_no_more(alone):
+def test_a_first_bound_for_all_points_closes_what_the_relaxation_leaves(alone):
     # The cheap hours cost less than their share of the gap.
     text = "SVG svg at {a} {{ rating = 10 kvar }}\nPV pv at {b} {{ rating = 12 MVA, profile = shine }}\n"
     text += "set bus {{ vmax = 1.5 pu }}\nseries shine = [0.07, 0.08, 1]\nminimize voltage_deviation(bus)"
     model = gridlang.loads(study(0, text, periods=3))
-    result, relaxed = model.solve(jobs=1), model.solve(relaxed=True, decompose="none")
-    assert result.status == "feasible" and result.bound == pytest.approx(relaxed.objective, rel=1e-3)
+    result, general = model.solve(jobs=1), model.solve(decompose="none", gap=1e-5)
+    assert model.solve(relaxed=True, decompose="none").objective < 0.9 * result.bound
+    assert result.status == "optimal" and result.bound <= general.objective * (1 + 1e-6)
 
 
 @pytest.mark.parametrize(
