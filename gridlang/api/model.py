@@ -90,7 +90,7 @@ class Model:
             replacement = request.replacement_scenarios(study, scenarios, probabilities, labels)
             trial = request.trial_scenarios(study, judge)
             with request.running(run, jobs, cluster) as run:
-                record = sequence.solve_study(study, run, request.decisions_of(plan), replacement, trial)
+                record = sequence.solve_study(study, run, request.planned(plan), replacement, trial)
                 return public(Result, record)
 
     def with_params(self, params: Mapping[str, object]) -> Model:

@@ -55,7 +55,9 @@ def exhibits(runs: Runs) -> Iterator[Exhibit]:
     yield Exhibit("Table 3: curtailment", tables=[table(("sample", "case 1 [MW]", "case 3 [MW]"), curtailed)])
 
     plans = [runs.solve({"case": 1}, seed=seed) if seed else cases[0] for seed in _SEEDS]
-    costs = [[runs.judge({"case": 1}, plan, "samples", seed=seed) for seed in _SEEDS] for plan in plans]
+    costs = [
+        [runs.solve({"case": 1}, plan=plan, judge="samples", seed=seed) for seed in _SEEDS] for plan in plans
+    ]
     seeds = [
         (
             seed,

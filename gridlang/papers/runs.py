@@ -57,10 +57,6 @@ class Runs:
             self._done[key] = title, result
         return self._done[key][1]
 
-    def judge(self, params: Mapping[str, object], plan: Result, name: str, **options: Any) -> Result:
-        """Only its `out_of_sample` is of use, so it is solved on the forecast, which is quickest."""
-        return self.solve(params, plan=plan, scenarios="forecast", judge=name, **options)
-
     def table(self) -> Table:
         rows = [
             [title or "the defaults", each.status, percent(each.gap), f"{each.seconds:.0f}"]

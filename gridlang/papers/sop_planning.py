@@ -28,7 +28,7 @@ def exhibits(runs: Runs) -> Iterator[Exhibit]:
     schemes = {name: runs.solve({"scheme": at}) for at, name in enumerate(_SCHEMES, 1)}
     # Once the plan is held, schemes 3 and 4 are operated alike.
     years = {
-        name: runs.judge({"scheme": min(at, 3)}, each, "year")
+        name: runs.solve({"scheme": min(at, 3)}, plan=each, judge="year")
         for at, (name, each) in enumerate(schemes.items(), 1)
     }
     front = _risk_front(runs, 1)

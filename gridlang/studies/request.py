@@ -17,9 +17,8 @@ from gridlang.diagnostics import Source, Span, error, listing
 from gridlang.methods.runtime import DECOMPOSITIONS, Deadline, Executor, Run, SolveOptions, available_cores
 from gridlang.methods.runtime.backends import backend_named, named_backend_has
 from gridlang.results import ResultRecord
-from gridlang.semantics import Decided, ScenarioSet, Sources
+from gridlang.semantics import ScenarioSet, Sources
 from gridlang.semantics.size import out_of_memory
-from gridlang.studies.driver import plan_of
 from gridlang.studies.preparation import Study
 from gridlang.syntax import tree as t
 
@@ -92,17 +91,15 @@ def default_formulation(sources: Sources, backend: str) -> str | None:
     return "ac" if is_bare and named_backend_has(backend, "nonlinear", auto=False) else None
 
 
-def decisions_of(plan: ResultRecord | str | os.PathLike[str] | None) -> dict[str, Decided]:
-    if plan is None:
-        return {}
-    if not isinstance(plan, ResultRecord):
+def planned(plan: ResultRecord | str | os.PathLike[str] | None) -> ResultRecord | None:
+    if plan is not None and not isinstance(plan, ResultRecord):
         from gridlang.results.storage import load_solved
 
         plan = load_solved(plan)
-    if not plan.plan:
+    if plan is not None and not plan.plan:
         mend = "solve a model that has 'choose' or a stage with 'decide', and save that result"
         raise error(None, f"the result of {plan.provenance.model} holds no plan", mend)
-    return plan_of(plan)
+    return plan
 
 
 def replacement_scenarios(

@@ -1,14 +1,13 @@
 """A study's steps in turn, each passing its decisions on."""
 
 import time
-from collections.abc import Mapping
 
 from attrs import evolve
 
 from gridlang.methods import policy
 from gridlang.methods.runtime import Flag, Run
 from gridlang.results import ResultRecord
-from gridlang.semantics import Decided, ScenarioSet
+from gridlang.semantics import ScenarioSet
 from gridlang.studies.assembly import day_fits, study_result
 from gridlang.studies.driver import Turn, plan_of, solve_stage
 from gridlang.studies.judging import judged, solve_refining
@@ -18,14 +17,17 @@ from gridlang.studies.preparation import Study
 def solve_study(
     study: Study,
     run: Run,
-    plan: Mapping[str, Decided],
+    earlier: ResultRecord | None,
     last_scenarios: tuple[ScenarioSet | None] | None,
     trial: ScenarioSet | None = None,
 ) -> ResultRecord:
-    """With a `plan`, only the last step is solved. `last_scenarios` holds a set that replaces that step's.
+    """With an `earlier` plan, only the last step is solved. `last_scenarios` holds a set that replaces that step's.
 
-    The plan is then judged on the scenarios of the `trial`.
+    The plan is then judged on the scenarios of the `trial`. If that is all that is asked, nothing is solved again.
     """
+    plan = plan_of(earlier) if earlier else {}
+    if earlier and trial and not last_scenarios:
+        return evolve(earlier, out_of_sample=judged(Turn(study, len(study.steps) - 1, plan), trial, run)[0])
     steps, fixed, results = study.steps[-1:] if plan else study.steps, dict(plan), list[ResultRecord]()
     # Judging takes a share of the time, but none of the work for proofs.
     solving = (

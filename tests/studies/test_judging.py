@@ -43,6 +43,8 @@ def test_the_cost_and_the_failures_of_a_plan(tmp_path):
         assert float(gridlang.load_result(tmp_path / place).out_of_sample.reports["short"]) == pytest.approx(
             2 / 3
         )
+    again = gridlang.loads(STOCK).solve(plan=tmp_path / "saved", judge={"demand": [8]})
+    assert (again.seconds, again.out_of_sample.objective) == pytest.approx((result.seconds, 12))
     result.report(tmp_path / "page.html")
     assert "Out of sample" in (tmp_path / "page.html").read_text("utf-8")
 
