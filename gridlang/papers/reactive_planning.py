@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from matplotlib.artist import Artist
 
 from gridlang.api.result import Result
 from gridlang.papers.layout import Exhibit, bars, beside, built, failures, number, table
@@ -78,7 +79,7 @@ def _overview(cases: list[Result]) -> canvas.Picture:
     picture, (costs, voltages) = canvas.panels(2, 3.0)
     groups = {label: [number(each, key, 1e3) for each in cases[:3]] for key, label in _COSTS.items()}
     bars(costs, "thousand CNY a year", ["case 1", "case 2", "case 3"], groups)
-    entries = {}
+    entries: dict[str, Artist] = {}
     for name, each, colour in zip(("case 1", "case 4"), (cases[0], cases[3]), canvas.SERIES, strict=False):
         highest = (each.out_of_sample or each).reports["highest_voltage"].data
         entries[name] = voltages.stairs(*np.histogram(highest, np.linspace(1.0405, 1.1005, 61)), color=colour)
