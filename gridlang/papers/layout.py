@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import xarray
 from attrs import field, frozen
 from matplotlib.axes import Axes
 
@@ -59,6 +60,10 @@ def summed(result: Result, *names: str) -> Any:
 
 def days(axes: Axes, title: str, curves: Mapping[str, Any], *, legend: bool = True) -> None:
     """Each curve is by period, or by period and scenario: those are drawn one after another."""
+    if all(isinstance(each, xarray.DataArray) for each in curves.values()):
+        # A value that cannot vary, as of an unswitched bank, lacks the others' axes.
+        alike = (each.transpose("time", ...) for each in xarray.broadcast(*curves.values()))
+        curves = dict(zip(curves, alike, strict=True))
     entries = {}
     for (label, curve), colour in zip(curves.items(), canvas.SERIES, strict=False):
         values = in_a_row(curve)
