@@ -52,7 +52,7 @@ def exhibits(runs: Runs) -> Iterator[Exhibit]:
     )
     fronts = [_plans(f"scheme {at}: weight", each) for at, each in ((1, front), (3, _risk_front(runs, 3)))]
     yield Exhibit(
-        "Figure 6: the weight of risk", "Between two weights that have one plan, all have it.", None, fronts
+        "Figure 6: the weight of risk", "Weights between two that have one plan are not solved.", None, fronts
     )
     levels = {f"{100 * level:g} %": runs.solve({"penetration": level}, gap=_SWEEP_GAP) for level in _TABLE_8}
     yield Exhibit(
