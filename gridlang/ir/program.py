@@ -169,6 +169,11 @@ class Program:
         """The relaxation that needs no branching: with neither integers nor exclusive pairs."""
         return evolve(self, integer=np.zeros(self.width, bool), exclusive=self.exclusive[:0])
 
+    def with_ranges(self, columns: Ints | Bools, lower: Floats, upper: Floats) -> Program:
+        lows, highs = self.lower.copy(), self.upper.copy()
+        lows[columns], highs[columns] = lower, upper
+        return evolve(self, lower=lows, upper=highs)
+
     def with_fixed(self, chosen: Bools, x: Floats) -> Program:
         values = np.where(self.integer, np.round(x), x)
         return evolve(

@@ -84,6 +84,11 @@ def text(node: t.Expression, scope: Scope) -> str:
     return str(found.items[0])
 
 
+def holds(node: t.Expression, scope: Scope) -> bool:
+    """A condition that decides structure, outside any family."""
+    return bool(holds_for_instances(node, scope)[0])
+
+
 def holds_for_instances(node: t.Expression, scope: Scope) -> Bools:
     """A condition that decides structure, and so cannot change with time, scenario or decisions."""
     value = scope.at(node).truth(constant(node, evolve(scope, members_first=True)))

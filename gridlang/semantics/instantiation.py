@@ -139,4 +139,4 @@ class Instantiation:
                     "an 'if' around statements can test only params",
                     "use a condition in a selection: 'set load[p > 100 kW] { ... }'",
                 )
-        return bool(expressions.holds_for_instances(condition, Scope(self, "if"))[0])
+        return expressions.holds(condition, Scope(self, "if"))

@@ -180,7 +180,7 @@ def check_decided(nodes: Sequence[t.Expression], model: Context) -> None:
 def _settled(body: Sequence[t.Statement], model: Context) -> Iterator[t.Statement]:
     for statement in body:
         if isinstance(statement, t.Conditional):
-            holds = expressions.holds_for_instances(statement.condition, Scope(model, "if"))[0]
+            holds = expressions.holds(statement.condition, Scope(model, "if"))
             yield from _settled(statement.then if holds else statement.otherwise, model)
         elif statement.keyword in _IN_STAGE:
             yield statement

@@ -93,7 +93,7 @@ def _check_fit(part: Part, strategy: Strategy, count: int, ranked: bool) -> None
 
 def _as_call(node: t.Expression, scope: Scope, keyword: str, known: dict[str, list[str]]) -> t.Call:
     while isinstance(node, t.IfElse):
-        node = node.then if expressions.holds_for_instances(node.condition, scope)[0] else node.otherwise
+        node = node.then if expressions.holds(node.condition, scope) else node.otherwise
     call = t.Call(node.span, node, ()) if isinstance(node, t.Word) else node
     if not isinstance(call, t.Call) or call.function.text not in known:
         name = call.function.text if isinstance(call, t.Call) else node.span.text

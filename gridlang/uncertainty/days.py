@@ -44,7 +44,7 @@ def typical_days(recipe: Recipe) -> Outcomes:
     years = 0
     if "years" in nodes:
         years = expressions.whole_number(nodes["years"], scope, "the number of years", 0, _MOST_YEARS)
-    is_real = "real" in nodes and bool(expressions.holds_for_instances(nodes["real"], scope)[0])
+    is_real = "real" in nodes and expressions.holds(nodes["real"], scope)
     targets, history = _histories(recipe)
     check_size(len(history) * max(years, 1), width_of(targets), span)
     groups, names = _seasons(nodes.get("seasons"), scope, len(history), (periods or 1) * hours)

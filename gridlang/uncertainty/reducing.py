@@ -26,7 +26,7 @@ def reduced(
     nodes, span = bind(call, ["set", "count"], _SWITCHES), call.span
     keep = expressions.whole_number(nodes["count"], scope, "the number to keep", 1, MOST_SCENARIOS)
     keeps_extremes, keeps_correlations, refines = (
-        name in nodes and bool(expressions.holds_for_instances(nodes[name], scope)[0]) for name in _SWITCHES
+        name in nodes and expressions.holds(nodes[name], scope) for name in _SWITCHES
     )
     if keeps_correlations and refines:
         mend = "keep 'refine' alone, which judges the plan on the whole set"

@@ -105,7 +105,7 @@ def _evaluate(node: t.Expression, statement: t.Scenarios, scope: Scope, seed: in
         case t.Word():
             return _named(scope.model, node, seed)
         case t.IfElse():
-            return inner(node.then if _holds(node.condition, scope) else node.otherwise)
+            return inner(node.then if expressions.holds(node.condition, scope) else node.otherwise)
         case t.Operation(operator="*", operands=(first, second)):
             a, b = inner(first), inner(second)
             return product(a, b, node.span) if a and b else a or b
@@ -126,7 +126,3 @@ def _evaluate(node: t.Expression, statement: t.Scenarios, scope: Scope, seed: in
         name = node.function
         raise error(name.span, f"'{name.text}' makes no scenario set", suggest(name.text, known, mend))
     raise error(node.span, "this is not a scenario set", mend)
-
-
-def _holds(condition: t.Expression, scope: Scope) -> bool:
-    return bool(expressions.holds_for_instances(condition, scope)[0])

@@ -20,6 +20,10 @@ class Coarse:
     program: Program
     groups: Ints
 
+    @staticmethod
+    def unmerged(program: Program) -> "Coarse":
+        return Coarse(program, np.arange(program.width))
+
     def of(self, values: Floats) -> Floats:
         """For the columns that have no period."""
         found = np.empty(self.program.width, values.dtype)

@@ -49,10 +49,7 @@ class LastingTree:
         )
         self._logic, self._logic_columns = Rounding(program, run).restricted(lasting)
         self._rules = _one_sided(self._logic)
-        whole, coarse = (
-            Coarse(program, np.arange(program.width)),
-            coarsened(program, provenance, policy.FEW_PERIODS),
-        )
+        whole, coarse = Coarse.unmerged(program), coarsened(program, provenance, policy.FEW_PERIODS)
         self._levels = [coarse, whole] if coarse else [whole]
         self._least = [math.inf] * len(self._levels)
         """On each level, the cost of the best whole numbers."""
@@ -132,9 +129,8 @@ class LastingTree:
         level, ends = on or self._levels[node.level], self._implied(node.ends)
         if ends is None:
             return evolve(node, bound=math.inf, x=None)
-        own, lower, upper = level.groups[self.columns], level.program.lower.copy(), level.program.upper.copy()
-        lower[own], upper[own] = ends
-        found = solve_node(evolve(level.program, lower=lower, upper=upper), self._run)
+        own = level.groups[self.columns]
+        found = solve_node(level.program.with_ranges(own, *ends), self._run)
         if found.x is None or found.bound is None:
             return evolve(node, bound=math.inf if found.status == "infeasible" else node.bound, x=None)
         return _Node(max(node.bound, found.bound), node.level, ends, found.x[own])

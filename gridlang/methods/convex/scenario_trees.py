@@ -91,7 +91,7 @@ def _slopes(block: Program, provenance: Provenance, links: Bools, x: Floats, run
         np.where(is_boxed, block.lower, x) / 2 + np.where(is_boxed, block.upper, x) / 2 - x
     )
     held = held.with_fixed(links, inside)
-    coarse = coarsened(held, provenance, policy.FEW_PERIODS) or Coarse(held, np.arange(held.width))
+    coarse = coarsened(held, provenance, policy.FEW_PERIODS) or Coarse.unmerged(held)
     program, found = coarse.program, solve_node(coarse.program, run)
     if found.row_duals is None or found.cone_duals is None:
         return np.zeros(links.sum())

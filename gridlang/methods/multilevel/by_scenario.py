@@ -72,7 +72,7 @@ def _search_one(
 ) -> Floats | None:
     """Candidates are ranked with the other integers relaxed, and on the mean period if they hold for all periods."""
     is_lasting = (provenance.operating_points(program.column_tags[columns])[1] < 0).all()
-    whole, run = Coarse(program, np.arange(program.width)), run.quiet()
+    whole, run = Coarse.unmerged(program), run.quiet()
     ranked, finer = (
         (is_lasting and coarsened(program, provenance, count)) or whole for count in (1, policy.FEW_PERIODS)
     )
@@ -81,9 +81,7 @@ def _search_one(
     seen: dict[bytes, tuple[float, Floats]] = {}
 
     def cost(values: Floats, on: Coarse) -> float:
-        lower, upper = on.program.lower.copy(), on.program.upper.copy()
-        lower[on.groups[columns]] = upper[on.groups[columns]] = values
-        held = evolve(on.program, lower=lower, upper=upper).continuous()
+        held = on.program.with_ranges(on.groups[columns], values, values).continuous()
         x = (solve_smooth(provenance, held, None, run) if held.terms else solve_node(held, run.helper())).x
         return math.inf if x is None else held.value(x)
 

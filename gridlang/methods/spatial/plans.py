@@ -47,9 +47,7 @@ class _Point:
 
     def within(self, box: Floats) -> Program:
         """Its own integers count only once the plan is decided."""
-        lower, upper = self.program.lower.copy(), self.program.upper.copy()
-        lower[self.plan], upper[self.plan] = box
-        program = evolve(self.program, lower=lower, upper=upper)
+        program = self.program.with_ranges(self.plan, *box)
         return program if (box[0] == box[1]).all() else program.continuous()
 
     def solve(self, box: Floats, prices: Floats) -> Floats | None:

@@ -84,10 +84,6 @@ class Tree:
         return min(self._open[0][0] if self._open else math.inf, self._discarded, self.cost)
 
     @property
-    def gap(self) -> float:
-        return self.cost - self.bound if self.bound < math.inf else 0.0
-
-    @property
     def is_open(self) -> bool:
         return bool(self._open)
 
