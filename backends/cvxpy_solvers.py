@@ -1,6 +1,7 @@
 """What differs between the solvers behind cvxpy: the names of their options, and their results."""
 
 import copy
+import functools
 import logging
 import math
 import threading
@@ -13,9 +14,10 @@ from gridlang.backend import BackendError, Options
 from gridlang.ir import Program
 
 from .gurobi import barrier_bound
-from .silence import mute_scip_errors, quiet_scip
+from .silence import quiet_scip
 from .watch import finite
 
+_SCIP_STEPS = ("_define_data", "_create_variables", "_add_constraints", "_set_params", "_solve")
 _FREE = {
     "LP": "HIGHS",
     "MILP": "HIGHS",
@@ -103,18 +105,13 @@ def prepare(solver: str, program: Program, options: Options, time_left: float) -
 
 @contextmanager
 def quiet(solver: str, chain: Any) -> Iterator[None]:
-    """cvxpy gives SCIP's errors a printer when it makes the model, so they are muted again at its next step."""
+    """cvxpy would give SCIP's errors a printer, and that for every thread. So we take its steps without that one."""
     if solver != "SCIP":
         yield
         return
     own = chain.solver = copy.copy(chain.solver)
-    if first_step := getattr(own, "_define_data", None):
-
-        def muted(*arguments: Any, **named: Any) -> Any:
-            mute_scip_errors()
-            return first_step(*arguments, **named)
-
-        own._define_data = muted
+    if all(hasattr(own, step) for step in _SCIP_STEPS):
+        own.solve_via_data = functools.partial(_solve_by_scip, own)
     log, thread = logging.getLogger(type(own).__module__), threading.get_ident()
 
     def from_elsewhere(record: logging.LogRecord) -> bool:
@@ -164,3 +161,13 @@ def reached_gap(solver: str, raw: Any) -> bool:
 def has_true_duals(solver: str) -> bool:
     """cvxpy loses those of SCIP's rows that have one column."""
     return solver != "SCIP"
+
+
+def _solve_by_scip(solver: Any, data: Any, _warm_start: bool, verbose: bool, settings: Any, *_: Any) -> Any:
+    import pyscipopt
+
+    model, (matrix, limits, cost, cones) = pyscipopt.Model(), solver._define_data(data)
+    columns = solver._create_variables(model, data, cost)
+    rows = solver._add_constraints(model, columns, matrix, limits, cones)
+    solver._set_params(model, verbose, settings, data, cones)
+    return solver._solve(model, columns, rows, data, cones)

@@ -47,7 +47,10 @@ def quiet_scip() -> Iterator[None]:
     global _scip_solves
     with _LOCK:
         _scip_solves += 1
-        mute_scip_errors()
+        with suppress(
+            AttributeError
+        ):  # Windows does not look for a name in the libraries that one depends on.
+            _scip().SCIPmessageSetErrorPrinting(None, None)
         _set_cerr()(_BAD)
     try:
         yield
@@ -58,11 +61,6 @@ def quiet_scip() -> Iterator[None]:
                 _set_cerr()(_GOOD)
                 with suppress(AttributeError):
                     _scip().SCIPmessageSetErrorPrintingDefault()
-
-
-def mute_scip_errors() -> None:
-    with suppress(AttributeError):  # Windows does not look for a name in the libraries that one depends on.
-        _scip().SCIPmessageSetErrorPrinting(None, None)
 
 
 @contextmanager
