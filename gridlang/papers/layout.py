@@ -73,8 +73,9 @@ def days(axes: Axes, title: str, curves: Mapping[str, Any], *, legend: bool = Tr
     if names is not None and names.ndim:
         middles = periods * (np.arange(len(names)) + 0.5)
         axes.set_xticks(
-            middles, [canvas.plain(each).replace(" (", "\n(") for each in names.values], minor=True, size=7
+            middles, [canvas.plain(each).replace(" (", "\n(") for each in names.values], minor=True
         )
+        axes.tick_params("x", which="minor", labelsize=7)
         axes.set_xticks(periods * np.arange(len(names) + 1), [""] * (len(names) + 1))
     else:
         axes.set(xlabel="hour", xticks=range(0, periods + 1, max(periods // 8, 1)))

@@ -82,7 +82,7 @@ def _overview(cases: list[Result]) -> canvas.Picture:
     entries: dict[str, Artist] = {}
     for name, each, colour in zip(("case 1", "case 4"), (cases[0], cases[3]), canvas.SERIES, strict=False):
         highest = (each.out_of_sample or each).reports["highest_voltage"].data
-        entries[name] = voltages.stairs(*np.histogram(highest, np.linspace(1.0405, 1.1005, 61)), color=colour)
+        entries[name] = voltages.stairs(*np.histogram(highest, np.linspace(1.0401, 1.1001, 61)), color=colour)
     entries["the band's edge"] = voltages.axvline(1.06, color=canvas.RED, linestyle=":")
     voltages.set(xlabel="highest voltage [pu]", ylabel="samples", yscale="log")
     canvas.legend(voltages, entries)
