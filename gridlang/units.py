@@ -78,6 +78,8 @@ def _registry() -> dict[str, tuple[float, Dimension]]:
     known |= {name: (scale, TIME) for name, scale in hours.items()}
     known |= {name: (scale, PLAIN) for name, scale in plain.items()}
     known |= {"t": (1e3, (("kg", 1),)), "K": (1, (("K", 1),)), ANY_CURRENCY: (1, ((ANY_CURRENCY, 1),))}
+    # No number is shifted by 273.15, so K serves for differences and °C for levels.
+    known |= dict.fromkeys(("°C", "degC"), known["K"])
     known |= {p + name: (prefixes[p], ((name, 1),)) for name in _CURRENCIES for p in ("", "k", "M")}
     return known | {"$": known["USD"], "€": known["EUR"], "£": known["GBP"]}
 

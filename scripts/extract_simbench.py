@@ -80,6 +80,11 @@ def main() -> None:
     hours = slice(24 * day, 24 * day + 24)
     write(arguments.output / "year.csv", year)
     write(arguments.output / "summer_day.csv", {name: year[name][hours] for name in DAY_COLUMNS})
+    monday = 24 * (day - (FIRST_DAY + timedelta(day)).weekday())
+    write(
+        arguments.output / "week.csv",
+        {name: year[name][monday : monday + 168] for name in ("commercial", "pv")},
+    )
     print(f"summer_day.csv is {FIRST_DAY + timedelta(day):%A %d %B %Y}, from hour {hours.start} of year.csv")
 
 

@@ -2,23 +2,22 @@
 
 from __future__ import annotations
 
-import itertools
 import math
-from collections.abc import Callable, Mapping, Sequence
-from numbers import Real
-from typing import TYPE_CHECKING, TypeVar
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
 
-from attrs import evolve, frozen
+import numpy as np
+from attrs import frozen
 
 from gridlang.api.result import Result
-from gridlang.diagnostics import GridError, error
 from gridlang.results import figure, table
-from gridlang.studies.assembly import INTERRUPTED
+from gridlang.results.printing import Denoiser, headed
+from gridlang.results.summary import binding_text
 
 if TYPE_CHECKING:
     import pandas
-
-_M = TypeVar("_M")
 
 
 @frozen(eq=False, repr=False)
@@ -26,12 +25,16 @@ class Comparison:
     """`cases` holds the params that gave each of the `results`."""
 
     cases: tuple[Mapping[str, object], ...]
-    results: tuple[Result, ...]
+    results: Sequence[Result]
+    _briefs: tuple[Result, ...]
+    """The results, or at least their figures."""
+    _site: str | None = None
+    """The param that is a bus."""
 
     @property
     def rows(self) -> list[dict[str, object]]:
         """For each case: its params, its verdict, and each report that is one number or one an instance."""
-        rows = [_row(case, result) for case, result in zip(self.cases, self.results, strict=True)]
+        rows = [_row(case, result) for case, result in zip(self.cases, self._briefs, strict=True)]
         headings = dict.fromkeys(heading for row in rows for heading in row)
         return [{heading: row.get(heading) for heading in headings} for row in rows]
 
@@ -39,6 +42,12 @@ class Comparison:
         import pandas
 
         return pandas.DataFrame(self.rows)
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write one web page, with the table and a map, an area or curves."""
+        from gridlang.report.study_page import write_study_report
+
+        write_study_report(self.cases, self._briefs, self._site, self._cells(), Path(path))
 
     def __repr__(self) -> str:
         return "\n".join(table(self._cells()))
@@ -49,21 +58,20 @@ class Comparison:
         return brief_table(self._cells())
 
     def _cells(self) -> list[list[str]]:
-        """A column for each case, since there are mostly more figures than cases."""
-        rows = self.rows
-
-        def cell(item: object) -> str:
-            return figure(item) if item is None or isinstance(item, float) else str(item)
-
-        return [[heading, *(cell(row[heading]) for row in rows)] for heading in rows[0]]
+        """A row for each case, under the headings."""
+        rows, columns = self.rows, []
+        for heading in rows[0]:
+            cells = [row[heading] for row in rows]
+            if all(isinstance(each, float | None) for each in cells):
+                unit = heading.rpartition("[")[2].rstrip("]") if " [" in heading else ""
+                numbers = Denoiser(())(np.array(cells, float), "" if unit == "%" else unit)
+                cells = [figure(each) for each in numbers.tolist()]
+            columns.append([heading, *("-" if each is None else str(each) for each in cells)])
+        return [list(row) for row in zip(*columns, strict=True)]
 
 
 def _row(case: Mapping[str, object], result: Result) -> dict[str, object]:
     """A param or a report whose name is taken is headed `param NAME` or `report NAME`."""
-
-    def headed(name: str, unit: str) -> str:
-        return f"{name} [{unit}]" if unit else name
-
     figures: dict[str, object] = {
         "status": result.status,
         headed("objective", result.unit): result.objective,
@@ -80,36 +88,6 @@ def _row(case: Mapping[str, object], result: Result) -> dict[str, object]:
             for each, number in zip(names, report.data.ravel().tolist(), strict=True):
                 heading = "report " * (headed(each, report.unit) in figures) + headed(each, report.unit)
                 figures[heading] = number if math.isfinite(number) else None
+    if result.ac_check.binding:
+        figures["binding limit"] = binding_text(result.ac_check.binding)
     return figures
-
-
-def compare(
-    vary: Mapping[str, Sequence[object]],
-    variant: Callable[[Mapping[str, object]], _M],
-    solve: Callable[[_M], Result],
-) -> Comparison:
-    """Every variant is checked before the first is solved. Ctrl-C keeps the rows so far."""
-    for name, values in vary.items():
-        if isinstance(values, str) or not len(values):
-            raise error(None, f"there is no list of values for '{name}'", "give for example [1, 2, 3]")
-    cases = [dict(zip(vary, values, strict=True)) for values in itertools.product(*vary.values())]
-    results = []
-    for model in [_checked(variant, case) for case in cases]:
-        results.append(solve(model))
-        if INTERRUPTED in results[-1].notes:
-            break
-    return Comparison(tuple(cases[: len(results)]), tuple(results))
-
-
-def _checked(variant: Callable[[Mapping[str, object]], _M], case: Mapping[str, object]) -> _M:
-    """An error may show far from the value that caused it, so it names its case."""
-    try:
-        return variant(case)
-    except GridError as err:
-        given = ", ".join(
-            f"{name} = {value}" for name, value in case.items() if isinstance(value, str | Real)
-        )
-        raise GridError(
-            evolve(each, message=f"{each.message} (in the case {given})") if given else each
-            for each in err.diagnostics
-        ) from None

@@ -69,13 +69,15 @@ class Model:
         labels: Sequence[Label] | None = None,
         judge: str | Mapping[str, Any] | None = None,
         checkpoint: _Path | None = None,
+        window: str | int | None = None,
+        step: str | int | None = None,
         progress: Callable[[Progress], None] | None = None,
     ) -> Result:
         """Solve, and confirm the answer by AC power flow. The arguments are the flags of `gridlang solve`.
 
         `plan` is an earlier result, whose plan is held while the last stage is solved again. `scenarios` replaces
         that stage's set: by the name of another, or by data with one entry a scenario. `judge` gives a set in the
-        same ways, on which the plan is then tried.
+        same ways, on which the plan is then tried. `window` and `step`, as in "24 h", make a rolling horizon.
         """
         from gridlang.api.result import Result, public
         from gridlang.methods.runtime import SolveOptions
@@ -90,7 +92,9 @@ class Model:
             replacement = request.replacement_scenarios(study, scenarios, probabilities, labels)
             trial = request.trial_scenarios(study, judge)
             with request.running(run, jobs, cluster) as run:
-                record = sequence.solve_study(study, run, request.planned(plan), replacement, trial)
+                record = sequence.solve_study(
+                    study, run, request.planned(plan), replacement, trial, study.rolling(window, step)
+                )
                 return public(Result, record)
 
     def with_params(self, params: Mapping[str, object]) -> Model:
@@ -103,29 +107,34 @@ class Model:
 
     def study(self, vary: Mapping[str, Sequence[object]], **options: Any) -> Comparison:
         """Solve for every combination of the params' values. `options` are those of `solve`."""
-        from gridlang.api.comparison import compare
+        from gridlang.api.cases import compare
 
         # With starts of its own, a study does not depend on what was solved before it.
-        base = Model(self._sources, evolve(self._kin, starts={}))
-        return compare(vary, base.with_params, lambda model: model.solve(**options))
+        return compare(Model(self._sources, evolve(self._kin, starts={})), vary, options)
 
     def power_flow(
         self,
         *,
+        scenarios: str | Mapping[str, Any] | None = None,
         jobs: int | None = None,
         cluster: Any = None,
         progress: Callable[[Progress], None] | None = None,
     ) -> PowerFlow:
-        """The AC power flow of the forecast, with every decision at its start."""
+        """The AC power flow of the forecast or of a set of `scenarios`, with every decision at its start."""
         from gridlang.api.result import PowerFlow, public
         from gridlang.methods.runtime import Run
         from gridlang.studies import request
         from gridlang.studies.power_flow import power_flow
 
+        chosen = None
+        if scenarios is not None:
+            with self._study(None) as study:
+                (chosen,) = request.replacement_scenarios(study, scenarios, None, None) or (None,)
+                study.check_text()
         with request.with_workers(
             Run().with_progress(listener=progress, task="power flow"), jobs, cluster
         ) as run:
-            return public(PowerFlow, power_flow(self._sources, run))
+            return public(PowerFlow, power_flow(self._sources, run, chosen))
 
     def check(self, *, formulation: str | None = None) -> list[Size]:
         """The size and class of each stage's problem. Raises `GridError` for any error that needs no solver."""

@@ -87,6 +87,12 @@ class PowerFlow(FlowRecord):
     def to_json(self) -> str:
         return to_json(self)
 
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write one web page that works offline."""
+        from gridlang.report.page import write_flow_report
+
+        write_flow_report(self, Path(path))
+
     def keep(self, *names: str) -> PowerFlow:
         return only(self, names)
 

@@ -7,7 +7,7 @@ from gridlang.diagnostics import error, suggest
 from gridlang.files import write_atomically
 
 _FOLDER = Path(str(files("gridlang_models").joinpath("README.md"))).parent
-_CREDITED = ("year.csv", "summer_day.csv")
+_CREDITED = ("year.csv", "summer_day.csv", "week.csv")
 
 
 def _models() -> dict[str, Path]:
@@ -45,4 +45,5 @@ def copy(name: str, folder: Path) -> str:
             )
     for target, source in wanted.items():
         write_atomically(folder / target, source.read_bytes())
-    return f"Copied {', '.join(wanted)}. Now run: gridlang solve {name}.grid"
+    command = text.partition("\n# Run: ")[2].partition("\n")[0] or f"gridlang solve {name}.grid"
+    return f"Copied {', '.join(wanted)}. Now run: {command}"

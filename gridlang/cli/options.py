@@ -31,6 +31,7 @@ keep = click.option(
 out = click.option(
     "--out", type=PATH, metavar="DIR | FILE.nc", help="Save the result, as JSON and CSV or as netCDF."
 )
+report = click.option("--report", type=PATH, metavar="FILE.html", help="Write the result as a web page.")
 jobs = click.option("--jobs", type=int, help="How many cores to use. All by default.")
 cluster = click.option("--cluster", metavar="ADDRESS", help="A Dask scheduler to work on.")
 

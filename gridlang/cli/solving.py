@@ -27,11 +27,13 @@ _NO_SOLUTION = 1
 @click.option("--relaxed", is_flag=True, help="Return the relaxation's solution, unrepaired.")
 @click.option("--plan", type=o.PATH, metavar="DIR", help="Hold the plan of this saved result.")
 @click.option("--scenarios", metavar="NAME", help="Solve the last stage on this set.")
+@click.option("--window", metavar="TIME", help="Solve as a rolling horizon, with windows such as '24 h'.")
+@click.option("--step", metavar="TIME", help="How far the window moves. One period by default.")
 @click.option("--checkpoint", type=o.PATH, metavar="FILE", help="Where a search saves, and resumes from.")
 @o.as_json
 @o.keep
 @o.out
-@click.option("--report", type=o.PATH, metavar="FILE.html", help="Write the result as a web page.")
+@o.report
 def solve(
     model: Path,
     settings: tuple[str, ...],
@@ -47,11 +49,7 @@ def solve(
     from gridlang.cli.progress import progress_display
     from gridlang.results import summary
 
-    _check_destination(out)
-    if report:
-        from gridlang.report import destination
-
-        destination.check_destination(report)
+    _check_destinations(out, report)
     with progress_display() as progress:
         result = o.open_model(model, settings).solve(
             solver_options=o.solver_settings(solver_options), progress=progress, **solving
@@ -76,8 +74,15 @@ def solve(
 @o.solving
 @o.as_json
 @click.option("--csv", "as_csv", is_flag=True, help="Print CSV.")
+@o.report
 def study(
-    model: Path, vary: tuple[str, ...], settings: tuple[str, ...], as_json: bool, as_csv: bool, **solving: Any
+    model: Path,
+    vary: tuple[str, ...],
+    settings: tuple[str, ...],
+    as_json: bool,
+    as_csv: bool,
+    report: Path | None,
+    **solving: Any,
 ) -> None:
     """Solve a model for several values of its params, and compare. The time limit is for each solve."""
     process.prepare_to_solve()
@@ -88,6 +93,7 @@ def study(
     from gridlang.cli.progress import progress_display
     from gridlang.results.tidy import csv_text
 
+    _check_destinations(None, report)
     texts = o.pairs("--vary", vary)
     with progress_display() as progress, varying.blaming_vary(texts):
         sources = read(model, o.pairs("--set", settings))
@@ -96,15 +102,17 @@ def study(
             for name, text in texts.items()
         }
         comparison = Model(sources).study(values, progress=progress, **solving)
-    o.warn(varying.warning_of_vary(each, texts) for result in comparison.results for each in result.warnings)
+    o.warn(varying.warning_of_vary(each, texts) for result in comparison._briefs for each in result.warnings)
     rows = comparison.rows
     if as_json:
         o.print_json([orjson.dumps({"format": 1, "rows": rows})])
     elif as_csv:
         sys.stdout.buffer.write(csv_text(rows[0], (row.values() for row in rows)))
     else:
-        print(comparison)
-    sys.exit(max(_EXIT_CODES.get(result.status, _NO_SOLUTION) for result in comparison.results))
+        print(comparison, flush=True)
+    if report:
+        comparison.report(report)
+    sys.exit(max(_EXIT_CODES.get(result.status, _NO_SOLUTION) for result in comparison._briefs))
 
 
 @click.command()
@@ -113,6 +121,8 @@ def study(
 @o.as_json
 @o.keep
 @o.out
+@o.report
+@click.option("--scenarios", metavar="NAME", help="Run it in each scenario of this set.")
 @o.jobs
 @o.cluster
 def pf(
@@ -121,6 +131,7 @@ def pf(
     as_json: bool,
     keep: tuple[str, ...],
     out: Path | None,
+    report: Path | None,
     **workers: Any,
 ) -> None:
     """Run an AC power flow, with no optimisation."""
@@ -128,14 +139,20 @@ def pf(
     from gridlang.cli.progress import progress_display
     from gridlang.results import flow_summary
 
-    _check_destination(out)
+    _check_destinations(out, report)
     with progress_display() as progress:
         flow = o.open_model(model, settings).power_flow(progress=progress, **workers)
     _hand_over(flow, flow_summary, keep, as_json, out)
+    if report:
+        flow.report(report)
     sys.exit(0 if flow.converged else _NO_SOLUTION)
 
 
-def _check_destination(out: Path | None) -> None:
+def _check_destinations(out: Path | None, report: Path | None) -> None:
+    if report:
+        from gridlang.report import destination
+
+        destination.check_destination(report)
     if out:
         from gridlang.results.storage import check_destination
 

@@ -126,13 +126,16 @@ class Calls:
         if name == "count" and found.binding > terms.RELATION:
             found = terms.joined(rf"{found.tex} \ne 0", terms.RELATION, found)
         # A device's own instance is free without a set, and is never reduced.
-        bound = {i: among for i, among in found.free.items() if among and over != "time"}
+        bound = {i: among for i, among in found.free.items() if among and over != "time" and not argument.by}
         bound |= {terms.TIME: ""} if over == "time" or (in_time and terms.TIME in found.free) else {}
         if not bound:
             return evolve(found, tex=found.within(terms.SUM), binding=max(found.binding, terms.SUM))
         bound |= {terms.NOT_FIRST: ""} if terms.TIME in bound and terms.NOT_FIRST in found.free else {}
         limits = terms.ranging(bound)
         free = {index: among for index, among in found.free.items() if index not in bound}
+        if argument.by:
+            key = self._formulas.term(argument.by, evolve(place, time=terms.TIME))
+            limits, free[terms.GROUP] = f"{limits} : {key.inner} = g", latex.words(argument.by.span.text)
         return terms.Term(
             f"{_REDUCTIONS[name]}_{{{limits}}} {found.within(terms.PRODUCT)}",
             terms.PRODUCT,

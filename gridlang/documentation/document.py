@@ -108,6 +108,8 @@ def _table(symbols: list[Symbol], model: Context) -> str:
         kind = "decision" if symbol.full_name in model.output.decisions else "data" if is_given else "derived"
         if not is_given and any(isinstance(form, t.Variable) for form in forms):
             kind = "decision"
+        if symbol.family and not forms and (late := symbol.family.device.after_solving.get(symbol.name)):
+            kind, forms = "price", [late]
         doc = next((form.doc for form in forms if isinstance(form, t.Declaration) and form.doc), "")
         rows.append(f"${symbol.tex}$ & {kind} & {unit} & {number} & {latex.text(doc)} \\\\")
     head = ["\\subsection*{Symbols}", r"\begin{longtable}{lllp{2.4cm}p{5.6cm}}"]

@@ -134,6 +134,8 @@ class Equations:
         keyword = family.device.keyword_of(symbol.name)
         if symbol.name.startswith("_") and symbol.is_settled_flag:
             return []
+        if keyword is None and symbol.name in family.device.after_solving:
+            return []
         if keyword == "total":
             return [_equation(left, "=", self._total(family, symbol.name))]
         if keyword in ("param", None):

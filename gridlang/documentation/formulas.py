@@ -20,7 +20,7 @@ from gridlang.documentation.terms import (
     cases,
     joined,
 )
-from gridlang.semantics import Context
+from gridlang.semantics import Context, calendar
 from gridlang.syntax import tree as t
 
 _RELATIONS = {"==": "=", "<=": r"\le", ">=": r"\ge", "!=": r"\ne", "<": "<", ">": ">"}
@@ -81,7 +81,10 @@ class Formulas:
             case t.Items():
                 return self._listed(node.items, place, "(", ")")
         assert isinstance(node, t.Range | t.Choose)
-        return self.interval(node.range if isinstance(node, t.Choose) else node, place)
+        found = self.interval(node.range if isinstance(node, t.Choose) else node, place)
+        if isinstance(node, t.Choose) and node.per and not node.span.source.library:
+            return evolve(found, tex=rf"{found.tex} \text{{ per }} {self.term(node.per, place).tex}")
+        return found
 
     def member(self, instances: Instances, name: str, place: Place) -> Term | Instances:
         if name in instances.family.ports:
@@ -134,6 +137,10 @@ class Formulas:
             )
             return (
                 period if name == "period" else joined(rf"{period.within(ATOM)}\,\Delta t", PRODUCT, period)
+            )
+        if name in calendar.NAMES and name not in ("dt", "year") and self.model.clock[0]:
+            return Term(
+                f"{latex.words(name)}_{{{place.time}}}", SCRIPTED, {TIME: ""} if TIME in place.time else {}
             )
         if name == "dt" and self.model.clock[0] and TIME in place.time:
             return Term(_CONSTANTS[name], ATOM, {TIME: ""})

@@ -150,6 +150,9 @@ def _device(device: DeviceType) -> _Entry:
                 "" if not decided else "A decision." if len(decided) == len(parts) else "May be a decision."
             )
             results.append((name, next(filter(None, map(_unit, forms)), ""), f"{doc} {mark}".strip()))
+    reports = [
+        (name, each.doc) for name, each in device.after_solving.items() if isinstance(each, t.Definition)
+    ]
     return _Entry(
         device.name,
         signature,
@@ -157,6 +160,7 @@ def _device(device: DeviceType) -> _Entry:
         [
             _Block("Parameters", ("parameter", "unit", "default", "meaning"), params),
             _Block("Results", ("result", "unit", "meaning"), results),
+            _Block("Known after solving, for reports", ("report", "meaning"), reports),
             _Block(
                 "Constraints and equations", (), list(_statements([p for p in device.parts if not p.physics]))
             ),
@@ -197,7 +201,9 @@ def _statements(parts: Sequence[Part]) -> Iterator[tuple[str]]:
         word = statement.total if isinstance(statement, t.Flow) else getattr(statement, "name", None)
         return word.text if word else ""
 
-    stating = [part for part in parts if part.statement.keyword not in ("param", "check", "doc", "total")]
+    stating = [
+        part for part in parts if part.statement.keyword not in ("param", "check", "doc", "total", "report")
+    ]
     needed: set[str] = set()
     shown: list[Part] = []
     while more := [

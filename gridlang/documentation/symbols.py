@@ -4,7 +4,7 @@ from attrs import frozen
 
 from gridlang.diagnostics import GridError
 from gridlang.documentation import latex
-from gridlang.documentation.terms import SCENARIO, SCRIPTED, TIME, Instances, Place, Term
+from gridlang.documentation.terms import GROUP, SCENARIO, SCRIPTED, TIME, Instances, Place, Term
 from gridlang.semantics import Context, Family, Frame, Value
 from gridlang.syntax import tree as t
 
@@ -56,6 +56,9 @@ class Symbols:
             self.used[None, word.text] = Symbol(None, word.text, latex.symbol(word.text), value)
         symbol = self.used[None, word.text]
         if instances is None and symbol.value and (axis := symbol.value.frame.instances) is not None:
+            if axis.family not in self._model.names.families:
+                term, among = self._indexed(symbol, None, place), latex.words(axis.family)
+                return Term(f"{{{term.tex}}}_{{{GROUP}}}", SCRIPTED, {**term.free, GROUP: among})
             instances = place.own or every(self._model.family(axis.family, word.span))
         return self._indexed(symbol, instances, place)
 

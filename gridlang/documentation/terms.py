@@ -12,7 +12,7 @@ from gridlang.syntax import tree as t
 
 LOGIC, RELATION, SUM, PRODUCT, SCRIPTED, ATOM = range(6)
 """How tightly a term binds."""
-TIME, SCENARIO = "t", r"\omega"
+TIME, SCENARIO, GROUP = "t", r"\omega", "g"
 NOT_FIRST = "t > 0"
 """Stands among the free indices of a term that has no value in the first period."""
 

@@ -131,7 +131,7 @@ class Expansion:
         along = np.moveaxis(positions, link.axis, 0)
         if link.function == "shift":
             entries = arguments.take(np.roll(positions, first, link.axis).ravel())
-        elif link.function == "at" or (link.function == "max" and first == length - 1):
+        elif link.function == "at" or (link.function == "max" and first == (link.stop or length) - 1):
             entries = arguments.take(along[first].ravel())
         elif link.function == "sum":
             if link.axis == SCENARIO:
@@ -140,7 +140,9 @@ class Expansion:
             entries = arguments.scatter(np.broadcast_to(targets, positions.shape).ravel(), targets.size)
         else:
             along, parameter = (
-                (along[first:], link.parameter[:0]) if link.function == "max" else (along, link.parameter)
+                (along[first : link.stop], link.parameter[:0])
+                if link.function == "max"
+                else (along, link.parameter)
             )
             arguments = arguments.take(along.ravel())
             entries = self._builder.apply(

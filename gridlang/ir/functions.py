@@ -24,6 +24,8 @@ _SMOOTH: dict[str, tuple[_Unary, _Unary, _Unary]] = {
 }
 TRANSCENDENTAL = frozenset(_SMOOTH)
 SMOOTH = TRANSCENDENTAL | {"power", "product"}
+CORNER = np.ones(1)
+"""The parameter of a `max` that is a corner of a curve, and so is to be exact whichever way it is wanted."""
 
 
 def value(function: str, u: Floats, parameter: Floats) -> Floats:

@@ -165,6 +165,24 @@ class Problem:
         free[join([atom.columns for atom in self.atoms], np.int64)] = False
         return free
 
+    def made_from(self, sources: Bools) -> Bools:
+        """These columns, and those of the atoms that are made from them."""
+        reached = sources.copy()
+        for atom in self.atoms:
+            reached[atom.columns] |= ~atom.by_argument(
+                atom.arguments.all_terms(~reached[atom.arguments.columns])
+            ).all(0)
+        return reached
+
+    def columns_of(self, function: str, parameter: Floats) -> Bools:
+        found = np.zeros(len(self.columns), bool)
+        for atom in self.atoms:
+            found[atom.columns] = atom.function == function and np.array_equal(atom.parameter, parameter)
+        return found
+
+    def made_from_corners(self) -> Bools:
+        return self.made_from(self.columns_of("max", functions.CORNER))
+
     def with_scale(self, scale: Floats) -> Problem:
         """With these typical sizes of the variables, and those of the atoms that follow from them."""
         scale = scale.copy()

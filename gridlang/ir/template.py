@@ -41,6 +41,7 @@ class Link:
 
     `shift` rolls by `parameter` and keeps the axis. `at`, `sum`, `max`, `cvar` and `quantile` remove it. Over
     scenarios, `sum` is the expectation. For `at` and `max`, the parameter is the first position that counts.
+    A `max` may have the position at which it stops before that.
     """
 
     function: str
@@ -48,6 +49,10 @@ class Link:
     columns: Ints
     arguments: Affine
     parameter: Floats
+
+    @property
+    def stop(self) -> int | None:
+        return int(self.parameter[0]) if self.function == "max" and len(self.parameter) > 1 else None
 
     def value(self, u: Floats, probabilities: Floats) -> Floats:
         """For arguments by scenario, period and column."""
@@ -57,7 +62,7 @@ class Link:
         if self.function == "sum":
             found = np.tensordot(probabilities, u, 1) if self.axis == SCENARIO else u.sum(axis=0)
         elif self.function in ("at", "max"):
-            found = u[first] if self.function == "at" else u[first:].max(axis=0)
+            found = u[first] if self.function == "at" else u[first : self.stop].max(axis=0)
         else:
             found = functions.value(self.function, u, self.parameter)
         return np.expand_dims(found, self.axis)

@@ -65,10 +65,8 @@ class Trajectory:
                     numbers[tuple(place)] = u
                     continue
                 place[link.axis], first = slice(None), int(link.parameter[-1]) * (link.function != "sum")
-                total, inside = (
-                    numbers[tuple(place)],
-                    evolve(link, parameter=np.array([max(first - own.start, 0)])),
-                )
+                total, stop = numbers[tuple(place)], link.stop or own.stop
+                inside = evolve(link, parameter=np.maximum(np.array([stop, first]) - own.start, 0))
                 if link.function == "sum":
                     used = link.arguments.columns
                     terms = evolve(link.arguments.absolute(), columns=np.arange(len(used)))
@@ -77,7 +75,7 @@ class Trajectory:
                     )
                     total += inside.value(u, template.probabilities[window.scenarios])
                     size[tuple(place)] += inside.value(terms_at, template.probabilities[window.scenarios])
-                elif first < own.stop and (link.function == "max" or first >= own.start):
+                elif first < own.stop and own.start < (stop if link.function == "max" else first + 1):
                     np.maximum(total, inside.value(u, template.probabilities), out=total)
         return [
             Given(

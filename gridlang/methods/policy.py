@@ -33,6 +33,7 @@ SCENARIO_WORK = 5_000_000
 TIE_WORK = 300_000
 FIRST_TREE_WORK = 3_000_000
 """A tree that has not closed by then may be long, so a thorough search for a solution goes first."""
+_STALLING_WORK, _SMALL_GAP = 150_000, 0.05
 _SOLVES_A_PROOF, _MOST_FOR_NEWTON = 20, 30_000
 _SMALL, _TRIAL_ROUNDS = 5_000, 2
 _FEW_LINKS, _MOST_INTEGER_LINKS = 12, 40
@@ -215,6 +216,11 @@ def reduces(options: SolveOptions) -> bool:
     return options.backend == "auto" and not options.relaxed
 
 
+def solves_outages_apart(options: SolveOptions) -> bool:
+    """Each then has a proof of its own, and one that has no solution leaves the others theirs."""
+    return options.decompose == "auto" and not options.relaxed
+
+
 def writes_out_days(density: float, options: SolveOptions) -> bool:
     """With controls at most buses, a day is quicker to solve as it stands than in reduced space."""
     return options.takes_first and density > _MOST_DENSITY
@@ -256,6 +262,14 @@ def gives_up_cuts(program: Program, rounds: int, gap: float, options: SolveOptio
     return (
         options.decompose == "auto" and program.width <= _SMALL and rounds >= _TRIAL_ROUNDS and gap > FAR_GAP
     )
+
+
+def gives_up_tree(work: float, gap_before: float, gap: float, wanted: float) -> bool:
+    """With no time limit: a small gap that a thousand times the nodes would not close, as with many like loads.
+
+    `gap_before` is that at half the nodes.
+    """
+    return work > _STALLING_WORK and _SMALL_GAP > gap > 0 and gap * (gap / gap_before) ** 10 > wanted
 
 
 def branches_itself(program: Program, options: SolveOptions) -> bool:

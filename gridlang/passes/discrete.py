@@ -19,6 +19,7 @@ class Discrete:
         self._columns = work.problem.columns
         self._first_choice = np.full(len(self._columns), -1)
         self._first_bit = np.full(len(self._columns), -1)
+        self._first_part: dict[tuple[int, int], int] = {}
 
     def covers(self, atom: Atom) -> Bools:
         if not self._columns.integer.any():
@@ -128,6 +129,9 @@ class Discrete:
         work, tags, count = self._work, self._work.tags_of(atom), len(atom.columns)
         factor, other = atom.argument(position), atom.argument(1 - position)
         whole = self._columns.integer[factor.columns]
+        # An integer joins the table of its own functions, so that all of them share one split.
+        pairs = factor.rows * (len(self._columns) + 1) + self._roots[factor.columns] + 1
+        whole &= ~np.isin(pairs, pairs[~whole])
 
         def share(on: Affine, element: Ints) -> Affine:
             return switched_copy(work, other.take(element), on, tags[element], "this product")
@@ -141,11 +145,42 @@ class Discrete:
 
         if not whole.all():
             terms = factor.with_terms(~whole)
+            _, firsts, group = np.unique(pairs[~whole], return_index=True, return_inverse=True)
             choices, owner, values = self._table(terms.columns)
-            shares = share(Affine.of_columns(choices), terms.rows[owner])
-            self._equate(shares.scatter(owner, len(terms.rows)) - other.take(terms.rows), tags[terms.rows])
+            own = terms.rows[firsts]
+            parts, places = self._split(other.take(own), terms.columns[firsts], tags[own])
+            shares = parts.take(
+                places[group[owner]] + choices - self._first_choice[self._roots[terms.columns]][owner]
+            )
             product = product + (shares * (values * terms.weights[owner])).scatter(terms.rows[owner], count)
         self._equate(product - Affine.of_columns(atom.columns), tags)
+
+    def _split(self, other: Affine, columns: Ints, tags: Ints) -> tuple[Affine, Ints]:
+        """Each row of `other` in parts, one for each value of a column's root; and where each row's parts begin.
+
+        Products that split one column by one root share its parts, or a relaxation could give each its own.
+        """
+        roots, is_single = self._roots[columns], (other.term_counts() == 1) & (other.constant == 0)
+        column, weight = np.full(len(other), -1), np.ones(len(other))
+        single = is_single[other.rows]
+        column[other.rows[single]], weight[other.rows[single]] = other.columns[single], other.weights[single]
+        keys = [
+            (int(r), int(c)) if c >= 0 else (-1, at)
+            for at, (r, c) in enumerate(zip(roots, column, strict=True))
+        ]
+        missing = {key: at for at, key in enumerate(keys) if key not in self._first_part}
+        new = np.array(list(missing.values()), np.int64)
+        (choices, owner, _), unit = self._table(columns[new]), other.take(new) * (1 / weight[new])
+        on = Affine.of_columns(choices)
+        shares = switched_copy(self._work, unit.take(owner), on, tags[new][owner], "this product")
+        self._equate(shares.scatter(owner, len(new)) - unit, tags[new])
+        made = dict(
+            zip(missing, shares.columns[np.searchsorted(owner, np.arange(len(new)))].tolist(), strict=True)
+        )
+        self._first_part |= {key: first for key, first in made.items() if key[0] >= 0}
+        firsts = np.array([made[key] if key in made else self._first_part[key] for key in keys], np.int64)
+        row, offset = _enumerate(self._limits[1][roots] + 1)
+        return Affine.of_columns(firsts[row] + offset) * weight[row], np.flatnonzero(offset == 0)
 
     def _add_distances(self, atom: Atom) -> None:
         """`abs(u)` splits `u` into its positive and its negative part, of which a binary allows one."""

@@ -29,6 +29,26 @@ def add_distance_limit(work: Workspace, atom: Atom) -> None:
     add_implication(work, (y + u).merged(), -positive + 1, tags, "this distance")
 
 
+def add_largest_limit(work: Workspace, atom: Atom) -> None:
+    """`y <= max(u)`, with a binary for each argument but the first, which says that it is the largest."""
+    tags, y = work.tags_of(atom), Affine.of_columns(atom.columns)
+    others = [
+        Affine.of_columns(work.builder.add_columns(tags, 0, 1, integer=True)) for _ in range(atom.arity - 1)
+    ]
+    first = -sum(others[1:], others[0]) + 1
+    if atom.arity > 2:
+        work.add(Rows.helping(-first, tags))
+    for position, is_largest in enumerate([first, *others]):
+        u = atom.argument(position)
+        # `y` is at most the largest argument, so it exceeds this one by no more than another can.
+        rivals = (atom.argument(other) - u for other in range(atom.arity) if other != position)
+        most = np.max(
+            [work.finite(work.proved_range(each.merged())[1], each, tags, "'piecewise'") for each in rivals],
+            0,
+        )
+        work.add(Rows.helping(y - u - big_m(work, u, np.maximum(most, 0), -is_largest + 1, tags), tags))
+
+
 def add_conditional(work: Workspace, constraint: Constraint, when: Affine) -> None:
     body, tags = constraint.body, constraint.tags
     if constraint.equality:

@@ -8,7 +8,13 @@ from gridlang.ir import Affine, Atom, Constraint, Problem, functions
 from gridlang.passes.assembly import Lowered, assemble
 from gridlang.passes.discrete import MOST_VALUES, Discrete
 from gridlang.passes.epigraphs import add_epigraph, curvature, take_squares_into_objective
-from gridlang.passes.logic import add_conditional, add_distance_limit, add_step, without_far_binaries
+from gridlang.passes.logic import (
+    add_conditional,
+    add_distance_limit,
+    add_largest_limit,
+    add_step,
+    without_far_binaries,
+)
 from gridlang.passes.relaxation import add_relaxation
 from gridlang.passes.rows import add_equalities, add_inequalities
 from gridlang.passes.smoothing import add_smoothed, keep_smooth
@@ -90,6 +96,9 @@ def _add_atom(work: Workspace, discrete: Discrete, atom: Atom) -> None:
     if atom.function == "abs" and whole[~exact].all():
         add_epigraph(work, atom.take(~exact))
         add_distance_limit(work, atom.take(~exact))
+    elif atom.function == "max" and _is_conic(work) and work.on_curves[atom.columns[~exact]].all():
+        add_epigraph(work, atom.take(~exact))
+        add_largest_limit(work, atom.take(~exact))
     elif work.capabilities.global_search and atom.function in functions.SMOOTH:
         keep_smooth(work, atom.take(~exact))
     elif (work.capabilities.nonlinear or work.capabilities.global_search) and atom.function in (
@@ -100,6 +109,10 @@ def _add_atom(work: Workspace, discrete: Discrete, atom: Atom) -> None:
         add_smoothed(work, atom.take(~exact))
     else:
         _refuse(work, atom.take(~exact))
+
+
+def _is_conic(work: Workspace) -> bool:
+    return not (work.capabilities.nonlinear or work.capabilities.global_search)
 
 
 def _refuse(work: Workspace, atom: Atom) -> None:

@@ -134,6 +134,10 @@ class Workspace:
         return Affine.stack(parts).take(order), owner[order]
 
     @functools.cached_property
+    def on_curves(self) -> Bools:
+        return self.problem.made_from_corners()
+
+    @functools.cached_property
     def _propagated(self) -> tuple[Floats, Floats]:
         return propagate_bounds(self.problem)
 

@@ -45,6 +45,13 @@ class Grid:
     """[N] Buses that hold their voltage magnitude (PV buses)."""
     voltage: Complexes
     """[C, N] The held value or magnitude where there is one, and a starting guess elsewhere."""
+    forming: Bools | None = None
+    """[C, N] Buses that are the slack of an island."""
+
+    @property
+    def balancing(self) -> Bools:
+        """[C, N] The slack buses and those that form islands."""
+        return self.slack[None] if self.forming is None else self.slack | self.forming
 
     def busbars(self, closed: Bools) -> Ints:
         """For each bus, a number that it shares with those that the closed ideal branches join it to."""
@@ -83,6 +90,7 @@ def run_power_flow(grid: Grid, among: int = 0) -> Flow:
         grid.shunt,
         grid.injection,
         grid.voltage,
+        balancing := grid.balancing,
     )
     (count,) = np.broadcast_shapes(*((len(values),) for values in by_point))
     # In memory an element's operating points lie side by side, as they do in a circuit.
@@ -98,26 +106,27 @@ def run_power_flow(grid: Grid, among: int = 0) -> Flow:
     if not grid.slack.any():
         return flow
     with np.errstate(all="ignore"):
-        for closed, points in _like_topologies(grid.closed, count):
-            held = holders(grid.busbars(closed), grid.slack, grid.regulated, grid.voltage)
+        for closed, slack, points in _like_topologies(grid.closed, balancing, count):
+            held = holders(grid.busbars(closed), slack, grid.regulated, grid.voltage)
             topology = find_topology(grid.from_bus, grid.to_bus, closed, *held)
             size = max(32, _CHUNK_ELEMENTS // (len(topology.buses) + len(topology.branches)))
-            sweep = Sweep(len(points) > 1 and max(among, count) * len(grid.slack) >= _WORTH_THE_KERNEL)
+            sweep = Sweep(len(points) > 4 and max(among, count) * len(grid.slack) >= _WORTH_THE_KERNEL)
             size -= size % 32
             for first in range(0, len(points), size):
                 _solve(grid, topology, sweep, points[first : first + size], flow)
     return flow
 
 
-def _like_topologies(closed: Bools, count: int) -> Iterator[tuple[Bools, Ints]]:
-    if count and (closed == closed[0]).all():
-        yield closed[0], np.arange(count)
+def _like_topologies(closed: Bools, slack: Bools, count: int) -> Iterator[tuple[Bools, Bools, Ints]]:
+    if count and (closed == closed[0]).all() and (slack == slack[0]).all():
+        yield closed[0], slack[0], np.arange(count)
         return
+    closed, slack = (np.broadcast_to(each, (count, each.shape[1])) for each in (closed, slack))
     groups: dict[bytes, list[int]] = {}
     for point in range(count):
-        groups.setdefault(closed[point].tobytes(), []).append(point)
+        groups.setdefault(closed[point].tobytes() + slack[point].tobytes(), []).append(point)
     for points in groups.values():
-        yield closed[points[0]], np.array(points)
+        yield closed[points[0]], slack[points[0]], np.array(points)
 
 
 def _solve(grid: Grid, topology: Topology, sweep: Sweep, points: Ints, flow: Flow) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gridlang.arrays import Floats
-from gridlang.results import AXES, Quantity, ResultRecord
+from gridlang.results import AXES, NetworkState, Quantity, ResultRecord
 
 
 def cube(quantity: Quantity) -> Floats:
@@ -28,10 +28,7 @@ def expected(data: Floats, result: ResultRecord) -> Floats:
         return np.asarray((np.nan_to_num(data) * weights).sum(axis=-1) / weights.sum(axis=-1))
 
 
-def instance_name(name: str, label: object) -> str:
-    family, dot, member = name.partition(".")
-    return f"{family}[{label}]{dot}{member}"
-
-
-def headed(name: str, unit: str) -> str:
-    return f"{name} [{unit}]" if unit else name
+def live_voltage(network: NetworkState) -> Floats:
+    """As a cube, with NaN at dead buses."""
+    voltage = cube(network.voltage)
+    return np.where(voltage > 0, voltage, np.nan)

@@ -6,11 +6,11 @@ import numpy as np
 from attrs import frozen
 
 from gridlang.arrays import Floats
-from gridlang.report.arrays import cube, greatest, least
+from gridlang.report.arrays import cube, greatest
 from gridlang.report.layout import Layout, lay_out
 from gridlang.results import NetworkState, Placed, ResultRecord
 
-VOLTAGE_COLOURS = ("#b2182b", "#ef8a62", "#f7f3e8", "#67a9cf", "#2166ac")
+VOLTAGE_COLOURS = ("#b2182b", "#f6c26b", "#f7f3e8", "#92c5de", "#542788")
 LOADING_COLOURS = ("#7d8896", "#7d8896", "#d9a514", "#e8680c", "#b2182b")
 _FAMILY_COLOURS = (
     "#0b7a5a",
@@ -26,6 +26,7 @@ _FAMILY_COLOURS = (
 _COLUMN, _ROW, _CLEARANCE = 52.0, 68.0, 17.0
 _LEAST_WIDTH, _WIDEST_COLUMN, _LEAST_ASPECT = 880.0, 170.0, 1.7
 _UNMARKED = {"Load", "Shunt", "VoltageBand", "Overload"}
+_SLACK_PU = 1.5e-4
 _MANY, _LETTER, _MARK_HEIGHT = 8, 8.6, 12
 
 
@@ -48,8 +49,6 @@ class Diagram:
     marks: dict[int, list[Mark]]
     links: list[tuple[Mark, Floats]]
     """The devices between two buses."""
-    voltage_reach: float
-    """The colour scale runs this far to either side of 1 pu."""
     most_power: float
 
     @property
@@ -101,12 +100,17 @@ def draw_up(result: ResultRecord, network: NetworkState) -> Diagram:
             links.append((mark, route(*device.buses, False)))
         else:
             marks[device.buses[0]].append(mark)
-    voltage = cube(network.voltage)
-    reach = np.nan_to_num(np.fmax(1 - least(voltage), greatest(voltage) - 1))
     most_power = float(np.fmax(greatest(cube(network.apparent_power)), 1e-9))
-    return Diagram(
-        network, places, routes, dict(marks), links, max(np.ceil(reach * 100 - 1e-3), 1) / 100, most_power
-    )
+    return Diagram(network, places, routes, dict(marks), links, most_power)
+
+
+def voltage_shades(voltage: Floats, vmin: Floats, vmax: Floats) -> Floats:
+    """Places on the colour scale: its middle half runs from limit to limit, and its ends are for violations."""
+    low, high = np.where(vmin > 0.5, vmin, 0.9), np.where(vmax < 1.5, vmax, 1.1)
+    middle = np.clip(1, low, high)
+    inside = (voltage - middle) / np.maximum(np.where(voltage < middle, middle - low, high - middle), 1e-3)
+    shades = 0.5 + np.clip(inside, -1, 1) / 4
+    return np.where(voltage < vmin - _SLACK_PU, 0, np.where(voltage > vmax + _SLACK_PU, 1, shades))
 
 
 def _marked(network: NetworkState) -> list[Placed]:

@@ -1,6 +1,7 @@
 """Figures of the network: the feeder, its voltages and its loading."""
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize
@@ -8,9 +9,9 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize
 from gridlang.arrays import Floats, Label
 from gridlang.diagnostics import error, listing
 from gridlang.report import canvas
-from gridlang.report.arrays import cube, expected, greatest, least
+from gridlang.report.arrays import cube, expected, greatest, least, live_voltage
 from gridlang.report.canvas import BLUE, GREY, RED, Picture, plain
-from gridlang.report.diagram import LOADING_COLOURS, VOLTAGE_COLOURS, draw_up
+from gridlang.report.diagram import LOADING_COLOURS, VOLTAGE_COLOURS, Diagram, draw_up, voltage_shades
 from gridlang.report.scene import hardest_case
 from gridlang.report.time_plots import band, stairs, time_axis
 from gridlang.results import Quantity, ResultRecord
@@ -37,15 +38,12 @@ def feeder(result: ResultRecord, period: int | None = None, scenario: Label | No
         data = cube(quantity)
         return data[:, case[0] % data.shape[1], case[1] % data.shape[2]]
 
-    left, top, width, height = diagram.box
-    picture = Picture(figsize=(canvas.WIDTH, min(canvas.WIDTH * height / width, 9) + 1), layout="constrained")
-    axes = picture.add_subplot(xlim=(left, left + width), ylim=(top + height, top), aspect="equal")
-    axes.set_axis_off()
+    picture, axes, size = map_axes(diagram)
     axes.set_title(plain(", ".join(title)))
-    reach, size = diagram.voltage_reach, float(np.clip(900 / max(width, height), 0.3, 1))
-    by_voltage = ScalarMappable(
-        Normalize(1 - reach, 1 + reach), LinearSegmentedColormap.from_list("", VOLTAGE_COLOURS)
-    )
+    shades = LinearSegmentedColormap.from_list("", VOLTAGE_COLOURS).with_extremes(bad="#999999")
+    by_voltage = ScalarMappable(Normalize(0, 1), shades)
+    voltage = np.where(now(network.voltage) > 0, now(network.voltage), np.nan)
+    shade = voltage_shades(voltage, now(network.vmin), np.nan_to_num(now(network.vmax), nan=np.inf))
     by_loading = ScalarMappable(Normalize(0, 100), LinearSegmentedColormap.from_list("", LOADING_COLOURS))
     closed, loading = now(network.closed) > 0.5, now(network.loading)
     widths = 1 + 3.5 * size * np.sqrt(np.nan_to_num(now(network.apparent_power)) / diagram.most_power)
@@ -59,7 +57,7 @@ def feeder(result: ResultRecord, period: int | None = None, scenario: Label | No
         axes.plot(*route.T, color=mark.colour, alpha=alpha)
         axes.text(x, y - 5, plain(mark.device.family), ha="center", size=8, c=mark.colour, alpha=alpha)
     for shape, chosen in (("o", slice(None)), ("s", list(network.sources))):
-        colours = by_voltage.to_rgba(now(network.voltage)[chosen])
+        colours = by_voltage.to_rgba(shade[chosen])
         x, y = diagram.places[chosen].T
         axes.scatter(
             x, y, 130 * size**2, colours, marker=shape, edgecolors="#333333", linewidths=0.6, zorder=3
@@ -72,14 +70,24 @@ def feeder(result: ResultRecord, period: int | None = None, scenario: Label | No
                 axes.text(
                     x, y + 23 + 13 * row, name, ha="center", size=max(8 * size, 5), c=mark.colour, alpha=alpha
                 )
-    scales = [(by_voltage, "voltage [pu]"), *[(by_loading, "loading [%]")] * bool(np.isfinite(loading).any())]
-    for scale, name in scales:
-        picture.colorbar(scale, ax=axes, label=name, location="bottom", shrink=0.4, aspect=35)
+    bar = picture.colorbar(by_voltage, ax=axes, label="voltage", location="bottom", shrink=0.4, aspect=35)
+    bar.set_ticks([0, 0.25, 0.5, 0.75, 1], labels=["under", "vmin", "1 pu", "vmax", "over"])
+    if np.isfinite(loading).any():
+        picture.colorbar(by_loading, ax=axes, label="loading [%]", location="bottom", shrink=0.4, aspect=35)
     return picture
 
 
+def map_axes(diagram: Diagram) -> tuple[Picture, Axes, float]:
+    """And the share of their full size at which signs fit."""
+    left, top, width, height = diagram.box
+    picture = Picture(figsize=(canvas.WIDTH, min(canvas.WIDTH * height / width, 9) + 1), layout="constrained")
+    axes = picture.add_subplot(xlim=(left, left + width), ylim=(top + height, top), aspect="equal")
+    axes.set_axis_off()
+    return picture, axes, float(np.clip(900 / max(width, height), 0.3, 1))
+
+
 def voltages(result: ResultRecord) -> Picture | None:
-    if (network := result.network) is None or not np.isfinite(voltage := cube(network.voltage)).any():
+    if (network := result.network) is None or not np.isfinite(voltage := live_voltage(network)).any():
         return None
     picture, axes = canvas.panels(1 + (voltage.shape[1] > 1), 3.0)
     # A held voltage has equal limits, and a missing limit is far away: neither belongs on the scale.

@@ -6,9 +6,10 @@ from collections import Counter
 import numpy as np
 
 from gridlang.report import canvas, risk
-from gridlang.report.arrays import cube, expected, headed
+from gridlang.report.arrays import cube, expected
 from gridlang.report.canvas import BLUE, GREY, RED, Picture, plain
 from gridlang.results import ResultRecord, figure
+from gridlang.results.printing import headed
 from gridlang.units import is_money
 
 _MOST_BARS, _MOST_PAIRS = 14, 6

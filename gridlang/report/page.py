@@ -12,8 +12,8 @@ from gridlang.diagnostics import listing
 from gridlang.files import write_atomically
 from gridlang.report import tables
 from gridlang.report.destination import check_destination
-from gridlang.report.verdict import verdict
-from gridlang.results import ResultRecord
+from gridlang.report.verdict import Card, flow_verdict, verdict
+from gridlang.results import FlowRecord, Provenance, ResultRecord
 
 
 @frozen
@@ -26,7 +26,30 @@ class Section:
 
 def write_report(result: ResultRecord, path: Path) -> None:
     check_destination(path)
-    write_atomically(path, _page(result).encode(errors="replace"))
+    write_atomically(path, _page(result, verdict(result), tables.provenance(result)).encode(errors="replace"))
+
+
+def write_flow_report(flow: FlowRecord, path: Path) -> None:
+    """It is drawn as the result of a solve that has decided nothing."""
+    check_destination(path)
+    shared = (
+        "reports",
+        "values",
+        "warnings",
+        "period_hours",
+        "timestamps",
+        "zone",
+        "probabilities",
+        "outages",
+    )
+    result = ResultRecord(
+        status="",
+        provenance=Provenance(flow.model, "", {}, "", 0, {}),
+        energy_not_supplied_kwh=flow.energy_not_supplied_kwh,
+        network=flow.network,
+        **{name: getattr(flow, name) for name in shared},
+    )
+    write_atomically(path, _page(result, flow_verdict(flow), []).encode(errors="replace"))
 
 
 def write_sections(title: str, notes: list[str], sections: list[Section], path: Path) -> None:
@@ -54,10 +77,10 @@ def brief(result: ResultRecord) -> str:
 
 
 def brief_table(rows: list[list[str]]) -> str:
-    return _render("brief.html", cards=[], notes=(), tables=[tables.Table("", (), rows)])
+    return _render("brief.html", cards=[], notes=(), tables=[tables.Table("", rows[0], rows[1:])])
 
 
-def _page(result: ResultRecord) -> str:
+def _page(result: ResultRecord, cards: list[Card], run: list[tables.Table]) -> str:
     from gridlang.report import plots, time_plots, year_plots
     from gridlang.report.diagram import draw_up
     from gridlang.report.scene import scene
@@ -74,6 +97,8 @@ def _page(result: ResultRecord) -> str:
         schedules += f"{remark}: {listing(names, 20)}. " * bool(names)
     is_long = year_plots.spans_days(result)
     sections = [
+        section("Outages", "", "", tables.outages(result)),
+        section("Switching", "", "", tables.switching(result)),
         section("Voltages", "voltages", "From the AC power flow."),
         section("Loading", "loading"),
         section("Schedules", "schedules", schedules),
@@ -88,17 +113,21 @@ def _page(result: ResultRecord) -> str:
         section("Out of sample", "", "", tables.out_of_sample(result)),
         section("Pareto front", "pareto", "", tables.fronts(result)),
         section("Search", "convergence"),
-        section("Run", "", "", tables.provenance(result)),
+        section("Run", "", "", run),
     ]
     diagram = result.network and draw_up(result, result.network)
     feeder = diagram and scene(result, diagram)
     return _render(
         "page.html",
         title=PureWindowsPath(result.provenance.model).name,
-        cards=verdict(result),
+        cards=cards,
         notes=result.notes,
         warnings=result.warnings,
-        tables=[*tables.violations(result.ac_check), *tables.stages(result)],
+        tables=[
+            *tables.violations(result.ac_check),
+            *tables.binding(result.ac_check),
+            *tables.stages(result),
+        ],
         sections=[each for each in sections if each.picture or each.tables],
         diagram=diagram,
         feeder=feeder,

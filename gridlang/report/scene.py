@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gridlang.arrays import Floats
-from gridlang.report.arrays import cube, greatest, least
+from gridlang.report.arrays import cube, greatest, least, live_voltage
 from gridlang.report.diagram import LOADING_COLOURS, VOLTAGE_COLOURS, Diagram
 from gridlang.results import Quantity, ResultRecord
 
@@ -15,7 +15,7 @@ _MOST_NUMBERS, _MOST_SCENARIOS, _FEWEST_CASES = 400_000, 30, 4
 
 def hardest_case(voltage: Quantity) -> tuple[int, int]:
     """The period and scenario, by position, in which a voltage is farthest from 1 pu."""
-    distance = np.nan_to_num(greatest(np.abs(cube(voltage) - 1), 0), nan=-1)
+    distance = np.nan_to_num(greatest(np.abs(np.where(cube(voltage) > 0, cube(voltage), 1) - 1), 0), nan=-1)
     period, scenario = np.unravel_index(distance.argmax(), distance.shape)
     return int(period), int(scenario)
 
@@ -23,7 +23,7 @@ def hardest_case(voltage: Quantity) -> tuple[int, int]:
 def scene(result: ResultRecord, diagram: Diagram) -> dict[str, Any]:
     """Each array of states is by scenario, period and element, with length 1 where nothing changes."""
     network, first = diagram.network, hardest_case(diagram.network.voltage)
-    voltage, loading = cube(network.voltage), cube(network.loading)
+    voltage, loading = live_voltage(network), cube(network.loading)
     shape = voltage.shape[1:]
     extremes = {
         name: np.unravel_index(np.nanargmax(np.broadcast_to(score, shape)), shape)
@@ -108,7 +108,9 @@ def scene(result: ResultRecord, diagram: Diagram) -> dict[str, Any]:
         "closed": states(network.closed, 0),
         "power": states(network.apparent_power, 1),
         "loading": states(network.loading, 1),
-        "voltageReach": float(diagram.voltage_reach),
+        "times": [result.timestamps[at][:16].replace("T", " ") for at in periods]
+        if result.timestamps
+        else [],
         "mostPower": diagram.most_power,
         "voltageColours": VOLTAGE_COLOURS,
         "loadingColours": LOADING_COLOURS,

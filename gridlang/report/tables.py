@@ -9,10 +9,12 @@ from attrs import frozen
 from gridlang.arrays import Floats, Label
 from gridlang.diagnostics import listing
 from gridlang.report import risk
-from gridlang.report.arrays import cube, expected, greatest, headed, instance_name, least
+from gridlang.report.arrays import cube, expected, greatest, least
 from gridlang.report.verdict import percent
 from gridlang.results import AcCheck, Quantity, ResultRecord, Stage, figure
+from gridlang.results.printing import Denoiser, headed, instance_name
 from gridlang.results.summary import fit_rows, judgement_rows
+from gridlang.results.switching import move_rows, outage_rows
 
 _MOST_ROWS = 200
 
@@ -59,6 +61,30 @@ def stages(result: ResultRecord) -> list[Table]:
     return _table("Stages", ("stage", "status", "objectives", "gap", "seconds"), rows)
 
 
+def outages(result: ResultRecord) -> list[Table]:
+    if not result.outages:
+        return []
+    (headings, *rows), total = outage_rows(result), result.energy_not_supplied_kwh
+    return _table(
+        "" if total is None else f"Energy not supplied: {figure(total, 'kWh')} a year", headings, rows
+    )
+
+
+def switching(result: ResultRecord) -> list[Table]:
+    if not result.switching or (result.outages and "switching" in outage_rows(result)[0]):
+        return []
+    headings, *rows = move_rows(result)
+    return _table("", headings, rows)
+
+
+def binding(check: AcCheck) -> list[Table]:
+    rows = [
+        (v.kind, v.element, _text(v.period), _text(v.scenario), figure(v.limit or None, v.unit))
+        for v in check.binding
+    ]
+    return _table("Limits that are reached", ("kind", "element", "period", "scenario", "limit"), rows)
+
+
 def plan(result: ResultRecord) -> list[Table]:
     """What is decided once, a table for each family. What runs over time is drawn instead."""
     decided = {
@@ -70,15 +96,15 @@ def plan(result: ResultRecord) -> list[Table]:
     for name, each in decided.items():
         if cube(each).shape[1] > 1:
             continue
-        if name in switches and cube(each).shape[2] == 1:
-            tables += _open_lines(result, name.partition(".")[0], each)
+        if name in switches:
+            tables += _open_lines(result, name.partition(".")[0], each) if cube(each).shape[2] == 1 else []
         elif "instance" in each.dims and cube(each).shape[2] == 1:
             families[name.partition(".")[0]][name] = each
         else:
             others[name] = each
     for family, members in families.items():
         columns = [
-            dict(zip(each.coords["instance"], _denoised(each.data).ravel(), strict=True))
+            dict(zip(each.coords["instance"], _denoised(each).ravel(), strict=True))
             for each in members.values()
         ]
         labels = list(dict.fromkeys(label for column in columns for label in column))
@@ -109,7 +135,17 @@ def figures(result: ResultRecord) -> list[Table]:
         for name, each in result.values.items()
         if name not in decided and "." not in name and each.dims in ((), ("scenario",))
     }
-    return _quantities("Reports", result.reports, result) + _quantities("Named values", named, result)
+    by_scenario = {name: each for name, each in result.reports.items() if each.dims == ("scenario",)}
+    labels = next((each.coords["scenario"] for each in by_scenario.values()), ())
+    by_scenario = {name: each for name, each in by_scenario.items() if each.coords["scenario"] == labels}
+    columns = [map(figure, _denoised(each).ravel().tolist()) for each in by_scenario.values()]
+    headings = ["scenario", *(headed(name, each.unit) for name, each in by_scenario.items())]
+    is_named = any(isinstance(label, str) for label in labels)
+    return [
+        *_quantities("Reports", result.reports, result),
+        *_table("By scenario", headings, zip(map(str, labels), *columns, strict=True) if is_named else ()),
+        *_quantities("Named values", named, result),
+    ]
 
 
 def risks(result: ResultRecord) -> list[Table]:
@@ -199,16 +235,15 @@ def _open_lines(result: ResultRecord, family: str, closed: Quantity) -> list[Tab
     return _table("Open lines", ("", "from", "to"), rows)
 
 
-def _denoised(data: Floats) -> Floats:
-    """What a solver leaves in place of zero becomes zero."""
-    return np.where(np.abs(data) < 1e-7 * greatest(np.abs(np.nan_to_num(data, posinf=0, neginf=0))), 0, data)
+def _denoised(quantity: Quantity) -> Floats:
+    return Denoiser(())(cube(quantity), quantity.unit)
 
 
 def _quantities(title: str, quantities: Mapping[str, Quantity], result: ResultRecord) -> list[Table]:
     """A row an instance. One that varies over time or scenarios has its mean and its range."""
     rows, count = [], 0
     for name, each in quantities.items():
-        data, labels = _denoised(cube(each))[:_MOST_ROWS], each.coords.get("instance")
+        data, labels = _denoised(each)[:_MOST_ROWS], each.coords.get("instance")
         names = [name] if labels is None else [instance_name(name, label) for label in labels]
         count += len(names)
         # An earlier stage's report may run over other scenarios, whose probabilities the result does not hold.

@@ -10,9 +10,10 @@ from matplotlib.ticker import MaxNLocator
 from gridlang.arrays import Floats, Ints
 from gridlang.diagnostics import error, suggest
 from gridlang.report import canvas
-from gridlang.report.arrays import cube, expected, greatest, headed, least
+from gridlang.report.arrays import cube, expected, greatest, least
 from gridlang.report.canvas import Picture, plain
 from gridlang.results import Quantity, ResultRecord
+from gridlang.results.printing import headed
 
 MOST_SCHEDULES = 16
 _MOST_STEPS, _MOST_ROWS = 400, 200
@@ -93,6 +94,12 @@ def time_axis(axes: Axes, result: ResultRecord, periods: int) -> Floats:
     edges = np.arange(periods + 1.0) * result.period_hours
     axes.set(xlabel="time [h]", xlim=(0, edges[-1]))
     axes.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 3, 6, 10]))
+    if len(result.timestamps) == periods:
+        is_short = edges[-1] <= 25
+        ticks = np.arange(0, periods, max(-(-periods // (8 if is_short else 4)), 1))
+        shown = slice(11, 16) if is_short else slice(5, 16) if edges[-1] < 24 * 20 else slice(10)
+        axes.set_xticks(edges[ticks], [result.timestamps[at][shown].replace("T", " ") for at in ticks])
+        axes.set_xlabel(f"from {result.timestamps[0][:10]} {result.zone}".strip())
     return edges
 
 

@@ -2,7 +2,7 @@
 
 from attrs import frozen
 
-from gridlang.results import ResultRecord, figure
+from gridlang.results import FlowRecord, ResultRecord, figure
 
 _MEANINGS = {
     "optimal": "proved within the gap",
@@ -41,6 +41,25 @@ def verdict(result: ResultRecord) -> list[Card]:
             Card("AC check", *(("passed", detail, "good") if check.passed else ("failed", detail, "bad")))
         )
     return cards
+
+
+def flow_verdict(flow: FlowRecord) -> list[Card]:
+    if not flow.converged:
+        return [
+            Card(
+                "Power flow",
+                "not converged",
+                "the network cannot carry this, or a control does not settle",
+                "bad",
+            )
+        ]
+    voltages = f"{flow.min_voltage_pu:.4f} to {flow.max_voltage_pu:.4f} pu"
+    return [
+        Card("Power flow", "converged", "nothing is optimised", "good"),
+        Card("Load", figure(flow.load_mw, "MW")),
+        Card("Losses", figure(flow.losses_kw, "kW")),
+        Card("Voltages", voltages),
+    ]
 
 
 def percent(share: float | None) -> str:

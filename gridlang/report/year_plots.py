@@ -6,10 +6,11 @@ import numpy as np
 
 from gridlang.arrays import Floats
 from gridlang.report import canvas
-from gridlang.report.arrays import cube, expected, greatest, headed, least
+from gridlang.report.arrays import cube, expected, greatest, least, live_voltage
 from gridlang.report.canvas import Picture, plain
 from gridlang.report.time_plots import over_time, scheduled, thinned
 from gridlang.results import ResultRecord
+from gridlang.results.printing import headed
 
 _MOST_PANELS, _STEPS, _MOST_DAYS, _MOST_ROWS = 8, 300, 732, 96
 _FEWEST_DAYS = 7
@@ -84,7 +85,7 @@ def _courses(result: ResultRecord, names: str | Sequence[str] | None) -> dict[st
     """By period and scenario. Powers and energies are summed over their instances, and the rest is averaged."""
     courses, network = {}, result.network
     if names is None and network and "time" in network.voltage.dims:
-        voltage = cube(network.voltage)
+        voltage = live_voltage(network)
         courses = {
             "lowest voltage [pu]": least(voltage, 0),
             "highest voltage [pu]": greatest(voltage, 0),

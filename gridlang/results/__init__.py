@@ -1,6 +1,7 @@
 """What a solve returns."""
 
 from gridlang.results.network import NetworkState, Placed
+from gridlang.results.printing import figure, table
 from gridlang.results.records import (
     AXES,
     AcCheck,
@@ -8,6 +9,8 @@ from gridlang.results.records import (
     DayFigures,
     DayFit,
     Deferred,
+    Move,
+    Outage,
     OutOfSample,
     Pareto,
     ParetoPoint,
@@ -19,4 +22,4 @@ from gridlang.results.records import (
     Violation,
 )
 from gridlang.results.result import FlowRecord, Record, ResultRecord
-from gridlang.results.summary import figure, flow_summary, summary, table
+from gridlang.results.summary import flow_summary, summary

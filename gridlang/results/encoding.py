@@ -47,8 +47,10 @@ def to_json(record: Record) -> str:
 def dumps(record: Record, entry: Callable[[Quantity], dict[str, Any]], more: dict[str, Any]) -> bytes:
     """`entry` gives the keys for a quantity's numbers. The last stage's values stand once, at the top."""
     fields = _fields(record)
-    if isinstance(record, ResultRecord):
-        fields["reports"] = _reports(record.reports)
+    fields["reports"] = _reports(record.reports)
+    if isinstance(record, FlowRecord):
+        del fields["network"]
+    else:
         if judged := record.out_of_sample:
             fields["out_of_sample"] = {**_fields(judged), "reports": _reports(judged.reports)}
         fields["stages"] = [

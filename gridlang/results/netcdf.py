@@ -86,6 +86,10 @@ def write(record: Record, path: Path) -> None:
                     else np.array([str(label).replace("\0", " ") for label in labels], object)
                 )
                 file.createVariable(name, "i8" if is_whole else str, (name,))[:] = texts
+            if record.timestamps and (time := axes.get((AXES[1], tuple(range(len(record.timestamps)))))):
+                file.createVariable(_unique("timestamp", taken), str, (time,))[:] = np.array(
+                    record.timestamps, object
+                )
             _write_numbers(file, quantities, dimensions)
     except RuntimeError as err:
         raise OSError(0, f"{err}; the disk may be full") from None
@@ -120,6 +124,7 @@ def _write_numbers(file: Any, quantities: dict[str, Quantity], dimensions: dict[
 def _quantities(record: Record) -> Iterator[tuple[str, Quantity]]:
     yield from record.values.items()
     if not isinstance(record, ResultRecord):
+        yield from ((f"report:{name}", each) for name, each in record.reports.items())
         return
     network = attrs.asdict(record.network, recurse=False) if record.network else {}
     groups: list[tuple[str, Any]] = [("report", record.reports), ("dual", record.duals), ("network", network)]

@@ -54,3 +54,7 @@ class NetworkState:
     """What the shunts at a bus draw at 1 pu."""
     shunt_reactive: Quantity
     """What they inject."""
+    unserved: Quantity | None = None
+    """By bus, the demand that is shed or has no supply. Only where lines may fail or buses be dead."""
+    outage_hours: Quantity | None = None
+    """Likewise, for a line that is out: for how many hours a year it is, by its failure rate and repair time."""

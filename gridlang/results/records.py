@@ -144,13 +144,52 @@ class Violation:
 
 @frozen
 class AcCheck:
-    """The voltages are the power flow's. `violations` holds the worst twenty of each kind."""
+    """The voltages are the power flow's. `violations` holds the worst twenty of each kind.
+
+    `binding` holds one place for each kind of the network's limits that the solution reaches.
+    """
 
     passed: bool = False
     max_voltage_error_pu: float | None = None
     min_voltage_pu: float | None = None
     max_voltage_pu: float | None = None
     violations: tuple[Violation, ...] = ()
+    binding: tuple[Violation, ...] = ()
+
+
+@frozen
+class Move:
+    """One step of switching: `open` or `close` a line, or `island` at a bus. It is from the network as built."""
+
+    action: str
+    element: str
+    period: int | None
+    scenario: Label | None
+
+    def __str__(self) -> str:
+        return (
+            f"form an island at {self.element}"
+            if self.action == "island"
+            else f"{self.action} {self.element}"
+        )
+
+
+@frozen
+class Outage:
+    """One scenario of a study of outages. `objective` and `bound` are its own, if it was solved alone.
+
+    `unserved_kw` is the mean over the periods. The energy is that of a year, by failure rates and repair times.
+    """
+
+    scenario: Label
+    status: str
+    objective: float | None = None
+    bound: float | None = None
+    dead_buses: int | None = None
+    unserved_kw: float | None = None
+    energy_not_supplied_kwh: float | None = None
+    min_voltage_pu: float | None = None
+    max_loading_percent: float | None = None
 
 
 @frozen

@@ -7,12 +7,15 @@ from typing import TYPE_CHECKING, TypeAlias
 
 from attrs import field, frozen
 
-from gridlang.diagnostics import suggest
+from gridlang.diagnostics import Source, Span, suggest
+from gridlang.readers.zones import find_zone
 from gridlang.results.network import NetworkState
 from gridlang.results.records import (
     AcCheck,
     Conflict,
     DayFit,
+    Move,
+    Outage,
     OutOfSample,
     Provenance,
     Quantity,
@@ -24,12 +27,25 @@ if TYPE_CHECKING:
     import xarray
 
 
-def _find(name: str, *mappings: Mapping[str, Quantity]) -> xarray.DataArray:
+def _find(name: str, record: Record, *mappings: Mapping[str, Quantity]) -> xarray.DataArray:
     for mapping in mappings:
         if name in mapping:
-            return mapping[name]._labelled(name)
+            return _stamped(mapping[name]._labelled(name), record)
     known = [key for mapping in mappings for key in mapping]
     raise KeyError(f"the result has no '{name}'; {suggest(name, known, 'see its values and reports')}")
+
+
+def _stamped(array: xarray.DataArray, record: Record) -> xarray.DataArray:
+    if not record.timestamps or "time" not in array.dims:
+        return array
+    import pandas
+
+    first = pandas.Timestamp(record.timestamps[0])
+    zone = find_zone(record.zone, Span(Source("the result", ""))) if record.zone else first.tzinfo
+    stamps = pandas.to_datetime(list(record.timestamps), utc=zone is not None)
+    return array.assign_coords(timestamp=("time", stamps.tz_convert(zone) if zone else stamps)).set_xindex(
+        "timestamp"
+    )
 
 
 @frozen(eq=False, repr=False, kw_only=True)
@@ -55,12 +71,18 @@ class ResultRecord:
     decisions: tuple[str, ...] = ()
     """The names of all decisions, but for the network's own voltages and flows."""
     period_hours: float = 1.0
+    timestamps: tuple[str, ...] = ()
+    """When each period begins, if the model has a start."""
+    zone: str = ""
     probabilities: Quantity | None = None
     risk_levels: tuple[float, ...] = ()
     outcomes: Mapping[str, Quantity] = field(factory=dict)
     """By scenario, each number that the model takes an expectation or a risk of, under its text."""
     typical_days: tuple[DayFit, ...] = ()
     out_of_sample: OutOfSample | None = None
+    switching: tuple[Move, ...] = ()
+    outages: tuple[Outage, ...] = ()
+    energy_not_supplied_kwh: float | None = None
     residuals: Mapping[str, Residual] = field(factory=dict)
     duals: Mapping[str, Quantity] = field(factory=dict)
     values: Mapping[str, Quantity] = field(factory=dict)
@@ -70,8 +92,8 @@ class ResultRecord:
         """A value, a report or a named constraint's dual. An earlier stage's is `"stage:name"`."""
         for stage in self.stages:
             if name.startswith(f"{stage.name}:"):
-                return _find(name.partition(":")[2], stage.values, stage.reports)
-        return _find(name, self.reports, self.values, self.duals)
+                return _find(name.partition(":")[2], self, stage.values, stage.reports)
+        return _find(name, self, self.reports, self.values, self.duals)
 
 
 @frozen(eq=False, repr=False)
@@ -85,9 +107,21 @@ class FlowRecord:
     max_voltage_pu: float | None
     warnings: tuple[str, ...]
     values: Mapping[str, Quantity]
+    reports: Mapping[str, Quantity] = field(factory=dict)
+    idle: tuple[str, ...] = ()
+    """The decisions that stay at their start values."""
+    model: str = ""
+    period_hours: float = 1.0
+    timestamps: tuple[str, ...] = ()
+    zone: str = ""
+    probabilities: Quantity | None = None
+    outages: tuple[Outage, ...] = ()
+    energy_not_supplied_kwh: float | None = None
+    network: NetworkState | None = None
+    """For drawing. It is not saved, as the values hold the same."""
 
     def __getitem__(self, name: str) -> xarray.DataArray:
-        return _find(name, self.values)
+        return _find(name, self, self.values, self.reports)
 
 
 Record: TypeAlias = ResultRecord | FlowRecord

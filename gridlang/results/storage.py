@@ -86,10 +86,11 @@ def _tables(record: Record) -> dict[str, Iterable[bytes]]:
         if isinstance(record, FlowRecord)
         else {stage.name: stage.values for stage in stages}
     )
+    reports = {stage.name: stage.reports for stage in stages} or {"": record.reports}
     return {
-        "values.csv": tidy(values),
-        "reports.csv": tidy({stage.name: stage.reports for stage in stages}),
-        "duals.csv": tidy(duals),
+        "values.csv": tidy(values, record.timestamps),
+        "reports.csv": tidy(reports, record.timestamps),
+        "duals.csv": tidy(duals, record.timestamps),
         "pareto.csv": [
             csv_text(("stage", "point", "picked", "status", "score", "name", "value", "unit"), pareto)
         ],

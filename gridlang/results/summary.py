@@ -1,37 +1,17 @@
 """A result in a few lines of plain text."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
-import numpy as np
 from attrs import astuple
 
-from gridlang.arrays import Floats
-from gridlang.diagnostics import listing, width
-from gridlang.results.records import AcCheck, DayFit, OutOfSample, Pareto, Quantity, Stage, numbers_of
-from gridlang.results.result import FlowRecord, ResultRecord
+from gridlang.diagnostics import listing
+from gridlang.results import listings
+from gridlang.results.printing import figure, table
+from gridlang.results.records import AcCheck, DayFit, OutOfSample, Pareto, Stage, Violation
+from gridlang.results.result import FlowRecord, Record, ResultRecord
+from gridlang.results.switching import move_rows, outage_rows
 
-_MOST_NUMBERS, _MOST_ROWS, _MOST_SCHEDULES, _MOST_VIOLATIONS = 24, 12, 5, 5
-
-
-def figure(value: float | None, unit: str = "") -> str:
-    """Six significant digits, without an exponent at everyday sizes."""
-    if value is None or np.isnan(value):
-        return "-"
-    text = f"{value:.0f}" if 1e6 <= abs(value) < 1e15 else f"{round(value, 9) + 0.0:.6g}"
-    return f"{text} {unit}".strip()
-
-
-def table(rows: Sequence[Sequence[str]], indent: str = "") -> list[str]:
-    """Rows may differ in length. A row's last cell does not widen its column."""
-    widths = [
-        max((width(row[i]) for row in rows if i < len(row) - 1), default=0)
-        for i in range(max(map(len, rows), default=0))
-    ]
-    lines = (
-        "  ".join(cell + " " * (size - width(cell)) for cell, size in zip(row, widths, strict=False))
-        for row in rows
-    )
-    return ["".join(c if c.isprintable() else " " for c in indent + line).rstrip() for line in lines]
+_MOST_VIOLATIONS, _MOST_ROWS = 5, 60
 
 
 def summary(result: ResultRecord, *, with_values: bool = False) -> str:
@@ -44,6 +24,7 @@ def summary(result: ResultRecord, *, with_values: bool = False) -> str:
     if result.values or result.ac_check != AcCheck():
         rows.append(("AC check", _check(result.ac_check)))
         rows += [("", str(violation)) for violation in result.ac_check.violations[:_MOST_VIOLATIONS]]
+        rows += [("At a limit", binding_text(result.ac_check.binding))] * bool(result.ac_check.binding)
     how = ", ".join(result.backends) + "".join(f"; {method}" for method in result.methods)
     rows.append(("Solved by", f"{how or 'presolve'}; {result.seconds:.2f} s"))
     sections = [table(rows) + [f"Note: {note}" for note in result.notes]]
@@ -55,7 +36,22 @@ def summary(result: ResultRecord, *, with_values: bool = False) -> str:
     )
     decisions = {name: result.values[name] for name in result.decisions if name in result.values}
     others = {name: each for name, each in {**result.values, **result.duals}.items() if name not in decisions}
-    sections += _sections(Reports=result.reports)
+    if result.switching or result.outages:
+        # The moves and the table of outages say the same in fewer words.
+        told = [
+            name
+            for name, each in decisions.items()
+            if name.endswith((".closed", ".island_source")) and each.dims[1:]
+        ]
+        told += [name for name, each in decisions.items() if result.outages and "scenario" in each.dims]
+        decisions = {name: each for name, each in decisions.items() if name not in told or with_values}
+    listed = list(
+        listings.sections(
+            result,
+            {"Reports": result.reports, "Decisions": decisions, "Values": others if with_values else {}},
+        )
+    )
+    sections += [listed.pop(0)] if result.reports and listed else []
     if judged := result.out_of_sample:
         rows = [
             *judgement_rows(judged),
@@ -65,11 +61,40 @@ def summary(result: ResultRecord, *, with_values: bool = False) -> str:
             row
             for name, each in judged.reports.items()
             if not each.dims
-            for row in _rows(name, each, each.data)
+            for row in listings.rows_of(name, each, each.data)
         ]
         sections.append(["Out of sample", *table(rows, "  ")])
-    sections += _sections(Decisions=decisions, Values=others if with_values else {})
+    sections += [*_outages(result), *listed]
     return "\n\n".join("\n".join(section) for section in sections)
+
+
+def binding_text(binding: Sequence[Violation]) -> str:
+    return "; ".join(str(each).partition(":")[0] for each in binding)
+
+
+def _outages(record: Record) -> Iterator[list[str]]:
+    headings: list[str] = []
+    if record.outages:
+        headings, *rows = outage_rows(record)
+        if len(rows) > _MOST_ROWS:
+            order = sorted(range(len(rows)), key=lambda at: _severity(record, at))
+            rows = [rows[at] for at in order]
+        total = record.energy_not_supplied_kwh
+        last = [f"  Energy not supplied: {figure(total, 'kWh')} a year"] * (total is not None)
+        yield ["Outages", *_cut(headings, rows, "the worst stand first"), *last]
+    if isinstance(record, ResultRecord) and record.switching and "switching" not in headings:
+        headings, *rows = move_rows(record)
+        yield ["Switching", *_cut(headings if headings[1:] else [], rows, "the result holds all")]
+
+
+def _severity(record: Record, position: int) -> tuple[bool, float, float]:
+    outage = record.outages[position]
+    return outage.unserved_kw is not None, -(outage.unserved_kw or 0), outage.min_voltage_pu or 0
+
+
+def _cut(headings: list[str], rows: list[list[str]], remark: str) -> list[str]:
+    more = [f"  and {len(rows) - _MOST_ROWS} more; {remark}"] * (len(rows) > _MOST_ROWS)
+    return table([headings] * bool(headings) + rows[:_MOST_ROWS], "  ") + more
 
 
 def fit_rows(fits: Sequence[DayFit]) -> list[list[str]]:
@@ -109,15 +134,12 @@ def flow_summary(flow: FlowRecord, *, with_values: bool = False) -> str:
     if flow.converged:
         voltages = f"{figure(flow.min_voltage_pu)} to {figure(flow.max_voltage_pu, 'pu')}"
         rows += [("Losses", figure(flow.losses_kw, "kW")), ("Voltages", voltages)]
-    sections = [table(rows), *_sections(Values=flow.values if with_values else {})]
+    sections = [
+        table(rows),
+        *_outages(flow),
+        *listings.sections(flow, {"Reports": flow.reports, "Values": flow.values if with_values else {}}),
+    ]
     return "\n\n".join("\n".join(section) for section in sections)
-
-
-def _sections(**titled: Mapping[str, Quantity]) -> Iterator[list[str]]:
-    for title, quantities in titled.items():
-        each = zip(quantities.items(), numbers_of([*quantities.values()]), strict=True)
-        if rows := [row for (name, quantity), data in each for row in _rows(name, quantity, data)]:
-            yield [title, *table(rows, "  ")]
 
 
 def _check(check: AcCheck) -> str:
@@ -142,39 +164,3 @@ def _front(pareto: Pareto) -> list[str]:
         numbers = [*(point.setting.get(name) for name in settings), *point.objectives.values(), point.score]
         rows.append(["*" * (index == pareto.picked), *map(figure, numbers), point.status])
     return table(rows, "  ")
-
-
-def _rows(name: str, quantity: Quantity, data: Floats) -> list[tuple[str, str]]:
-    unit, labels = quantity.unit, quantity.coords.get("instance")
-    if labels is None:
-        return [(name, _numbers(data, unit))]
-    if data.ndim == 1 and len(labels) > _MOST_ROWS:
-        common, counts = np.unique(np.round(data, 6), return_counts=True)
-        usual = common[counts.argmax()]
-        others = [
-            f"[{label}] {figure(x)}" for label, x in zip(labels, np.round(data, 6), strict=True) if x != usual
-        ]
-        if len(others) <= _MOST_NUMBERS:
-            return [
-                (name, f"{listing(others, _MOST_NUMBERS)}{'; the rest ' * bool(others)}{figure(usual, unit)}")
-            ]
-    if len(labels) > (_MOST_ROWS if data.ndim == 1 else _MOST_SCHEDULES):
-        return [(name, _numbers(data.reshape(-1, 1), unit))]
-    family, dot, member = name.partition(".")
-    return [
-        (f"{family}[{label}]{dot}{member}", _numbers(row, unit))
-        for label, row in zip(labels, data, strict=True)
-    ]
-
-
-def _numbers(data: np.ndarray, unit: str) -> str:
-    known = data[np.isfinite(data)]
-    if not known.size or (data == known[0]).all():
-        return figure(float(data.flat[0]) if data.size else None, unit)
-    if data.ndim == 1 and (
-        data.size <= _MOST_NUMBERS // 4 or (data.size <= _MOST_NUMBERS and not (known % 1).any())
-    ):
-        return f"{' '.join(map(figure, data.tolist()))} {unit}".strip()
-    noise = 1e-6 * np.abs(known).max()
-    low, high = (0.0 if abs(end) < noise else float(end) for end in (known.min(), known.max()))
-    return f"{figure(low)} to {figure(high, unit)}, mean {figure(float(known.mean()))}"

@@ -5,7 +5,7 @@ import csv
 import io
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from gridlang.results.records import AXES, Quantity, numbers_of
 
@@ -17,13 +17,19 @@ def csv_text(header: Iterable[str], rows: Iterable[Iterable[object]]) -> bytes:
     return codecs.BOM_UTF8 + _lines(itertools.chain([header], rows)).encode()
 
 
-def tidy(by_stage: Mapping[str, Mapping[str, Quantity]]) -> Iterator[bytes]:
-    """One number a row."""
-    yield csv_text(("stage", "name", *AXES, "value", "unit"), ())
+def tidy(by_stage: Mapping[str, Mapping[str, Quantity]], timestamps: Sequence[str] = ()) -> Iterator[bytes]:
+    """One number a row. With timestamps, those stand in a column after the period."""
+    instance, time, scenario = AXES
+    yield csv_text(
+        ("stage", "name", instance, time, *["timestamp"] * bool(timestamps), scenario, "value", "unit"), ()
+    )
     for stage, quantities in by_stage.items():
         for (name, each), numbers in zip(quantities.items(), numbers_of([*quantities.values()]), strict=True):
             first, last, flat = _lines([(stage, name, "")])[:-2], _lines([("", each.unit)]), numbers.ravel()
-            cells = ([_lines([(label, "")])[:-2] for label in each.coords.get(axis, ("",))] for axis in AXES)
+            cells = [[_lines([(label, "")])[:-2] for label in each.coords.get(axis, ("",))] for axis in AXES]
+            if timestamps:
+                stamps = timestamps if time in each.dims else [""]
+                cells[1] = [f"{period}{stamp}," for period, stamp in zip(cells[1], stamps, strict=True)]
             places = itertools.product(*cells)
             for start in range(0, len(flat), _ROWS_AT_ONCE):
                 rows = zip(flat[start : start + _ROWS_AT_ONCE].tolist(), places, strict=False)

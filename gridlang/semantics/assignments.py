@@ -6,6 +6,7 @@ from attrs import evolve
 from gridlang.arrays import Ints
 from gridlang.diagnostics import Diagnostic, GridError, Span, error, listing, suggest
 from gridlang.semantics import bare_numbers, expressions
+from gridlang.semantics.devices import DeviceType
 from gridlang.semantics.families import field_assignments
 from gridlang.semantics.labels import fixed_instances
 from gridlang.semantics.parameters import conform, evaluate_given, for_instances, merge
@@ -21,7 +22,7 @@ class Assignments:
 
     def of(self, family: Family) -> list[Assignment]:
         if family not in self._lists:
-            found = list(family.assignments)
+            found = [*self._of_parts(family.device, family.name, on_self=True), *family.assignments]
             for statement in self._model.sets:
                 if self.root(statement.target) == family.name:
                     found += self._fields(statement, None)
@@ -132,16 +133,21 @@ class Assignments:
                 and self.root(content.places[0]) == family.name
             ):
                 try:
-                    parts = self._model.names.device(source.device).parts
+                    device = self._model.names.device(source.device)
                 except GridError:
                     continue
-                found += [
-                    a
-                    for part in parts
-                    if isinstance(part.statement, t.Set)
-                    for a in self._fields(part.statement, name)
-                ]
+                found += self._of_parts(device, name, on_self=False)
         return found
+
+    def _of_parts(self, device: DeviceType, family: str, *, on_self: bool) -> list[Assignment]:
+        """A device sets parameters of its host, or with `set self` its own, which any other value overrides."""
+        sets = (part.statement for part in device.parts if isinstance(part.statement, t.Set))
+        wanted = (
+            each
+            for each in sets
+            if (isinstance(each.target, t.Word) and each.target.text == "self") == on_self
+        )
+        return [found for each in wanted for found in self._fields(each, family)]
 
     def given(self, family: Family, position: int) -> tuple[Ints, Value | Objects]:
         assignment = self.of(family)[position]
@@ -154,6 +160,8 @@ class Assignments:
             )
             index, scope = self._place(family, position, scope)
             assert scope.axis is not None
+            if assignment.driver and not len(index) and name.span.source.library:
+                return index, Value.of(np.empty(0), None, Frame(instances=scope.axis))
             node = assignment.value if isinstance(assignment.value, t.Expression) else name
             found: object = assignment.value
             if isinstance(found, t.Expression):
@@ -183,9 +191,8 @@ class Assignments:
             driver = self._model.family(assignment.driver, target.span)
             part = next(part for part in driver.device.parts if part.statement is target)
             inner = self._model.members.scope(driver, part, assignment.name.text)
-            inner = inner or Scope(
-                self._model, scope.name, driver.use, driver.select(np.empty(0, np.int64), own=True)
-            )
+            if inner is None:
+                return np.empty(0, np.int64), scope.within(family.select(np.empty(0, np.int64)))
             return _instances(target.target, inner).index, evolve(inner, earlier=scope.earlier)
 
         first = next(at for at, other in enumerate(self.of(family)) if other.target is target)

@@ -2,20 +2,18 @@
 
 from collections.abc import Callable
 
-import numpy as np
 from attrs import evolve
 
 from gridlang.diagnostics import error
 from gridlang.ir import TemplateBuilder
 from gridlang.ir.functions import TRANSCENDENTAL, rounded
+from gridlang.semantics import catalogues, connections, curves, reductions, shifts, tables, years
 from gridlang.semantics import day_ranges as envelopes
-from gridlang.semantics import reductions, tables
 from gridlang.semantics.calls import bind
-from gridlang.semantics.expressions import evaluate, holds_for_instances, known, number
-from gridlang.semantics.lifting import needs_all_points
-from gridlang.semantics.parameters import as_curves
+from gridlang.semantics.expressions import evaluate, known, number
+from gridlang.semantics.lifting import lifted, needs_all_points
 from gridlang.semantics.scope import Scope, Selection
-from gridlang.semantics.values import Curve, Frame, Value
+from gridlang.semantics.values import Value
 from gridlang.syntax import tree as t
 from gridlang.units import PLAIN
 
@@ -73,73 +71,18 @@ def _all(node: t.Call, scope: Scope) -> Selection:
     return found.family.select()
 
 
-def _parallel(node: t.Call, scope: Scope) -> Selection:
-    """Of the instances between the same two buses that meet the condition, the first. Any other is its own."""
-    condition, own = bind(node, ["condition"])["condition"], scope.instances
-    if own is None or len(own.family.ports) != 2:
-        mend = "use it inside 'device Name between from, to { ... }'"
-        raise error(node.span, "'parallel' needs a device with two ends", mend)
-    family = own.family
-    meeting = np.flatnonzero(holds_for_instances(condition, scope.within(family.select())))
-    ends = np.sort([index[meeting] for _, index in family.ports.values()], axis=0)
-    _, firsts, groups = np.unique(ends, axis=1, return_index=True, return_inverse=True)
-    leader = np.arange(len(family.labels))
-    leader[meeting] = meeting[firsts][groups.ravel()]
-    return evolve(own, index=leader[own.index])
-
-
-def _piecewise(node: t.Call, scope: Scope) -> Value:
-    """The line through a curve's corners, continued past its ends.
-
-    It is the first piece plus `change of slope * max(x - corner, 0)` for each corner. Where the slope falls, the
-    hinge is written with a comparison, which is exact whether the curve is minimised or maximised.
-    """
-    arguments, algebra = bind(node, ["x", "curve"]), scope.at(node)
-    x, found = (
-        number(arguments["x"], scope),
-        as_curves(evaluate(arguments["curve"], scope), arguments["curve"], scope),
+def _as_forecast(node: t.Call, scope: Scope) -> Value:
+    """A parameter as it is before the scenarios change it."""
+    argument, model = bind(node, ["x"])["x"], scope.model
+    value = known(argument, scope)
+    if not value.frame.scenarios:
+        return value
+    setting = evolve(model.setting, scenarios=None, template=False, fixed={}, solved=None)
+    forecast = model.memo.once(("forecast",), "forecast", None, None, lambda: model.with_setting(setting))
+    own = scope.instances and evolve(
+        scope.instances, family=forecast.family(scope.instances.family.name, node.span)
     )
-    curves = [curve for curve in found.items if isinstance(curve, Curve)]
-    drawn = [curve for curve in curves if len(curve.xs)]
-    if not drawn:
-        return Value.of(0, None)
-    corners = max(len(curve.xs) for curve in drawn) - 1
-    xs, bends, starts = (
-        np.zeros((len(curves), corners)),
-        np.zeros((len(curves), corners)),
-        np.zeros(len(curves)),
-    )
-    for row, curve in enumerate(curves):
-        if len(curve.xs):
-            slopes = np.diff(curve.ys) / np.diff(curve.xs)
-            changes = np.diff(slopes, prepend=0)
-            changes[np.abs(changes) <= 1e-9 * np.abs(slopes)] = 0
-            xs[row, : len(slopes)], bends[row, : len(slopes)], starts[row] = (
-                curve.xs[:-1],
-                changes,
-                curve.ys[0],
-            )
-    frame = Frame(instances=found.instances)
-    across = algebra.shared_dimension("draw a curve through", x, *(Value.of(0, c.x_dimension) for c in drawn))
-    result = Value.of(
-        starts,
-        algebra.shared_dimension("draw a curve through", *(Value.of(0, c.y_dimension) for c in drawn)),
-        frame,
-    )
-    for corner, bend in enumerate(bends.T):
-        beyond = algebra.multiply(
-            algebra.subtract(x, Value.of(xs[:, corner], across, frame)), Value.of(bend, None, frame)
-        )
-        if corner:
-            rising = algebra.multiply(beyond, Value.of(bend > 0, None, frame))
-            falling = algebra.multiply(beyond, Value.of(bend < 0, None, frame))
-            zero = Value.of(0, None)
-            beyond = algebra.add(
-                algebra.apply("max", [rising, zero], None),
-                algebra.multiply(falling, algebra.compare("<", falling, zero)),
-            )
-        result = algebra.add(result, beyond)
-    return result
+    return lifted(known(argument, evolve(scope, model=forecast, instances=own)), model.output.builder)
 
 
 BUILTINS: dict[str, Callable[[t.Call, Scope], object]] = {
@@ -150,14 +93,26 @@ BUILTINS: dict[str, Callable[[t.Call, Scope], object]] = {
     **dict.fromkeys(
         ["expect", "probability", "worst", "cvar", "quantile", "value_at_risk"], reductions.over_scenarios
     ),
-    **dict.fromkeys(["first", "last"], reductions.at_end),
+    **dict.fromkeys(["first", "last"], shifts.at_end),
     **dict.fromkeys(["lowest", "highest"], _proved_bound),
     **dict.fromkeys(["lower", "upper"], envelopes.envelope),
-    "prev": reductions.previous,
-    "next": reductions.following,
+    "prev": shifts.previous,
+    "next": shifts.following,
+    "lag": shifts.lag,
+    "window": shifts.window,
+    "year_before": years.year_before,
+    "present_value": years.present_value,
     "all": _all,
-    "parallel": _parallel,
+    "parallel": connections.parallel,
     "csv": tables.csv,
     "excel": tables.excel,
-    "piecewise": _piecewise,
+    "piecewise": curves.piecewise,
+    # The library's own.
+    "_as_forecast": _as_forecast,
+    "_catalogue": catalogues.catalogue,
+    "_numbered": catalogues.numbered,
+    "_connected_sum": connections.connected_sum,
+    "_parallel_before": connections.parallel_before,
+    "_rolls": lambda _, scope: Value.of(float(scope.model.setting.memory is not None)),
+    "_investment_year": years.investment_year,
 }

@@ -26,12 +26,11 @@ def bind(
     usage = f"write {function}({', '.join([*required, *(f'[{name}]' for name in optional)])})"
     bound: dict[str, t.Expression] = {}
     for position, argument in enumerate(node.arguments):
-        if argument.over and not over:
-            raise error(
-                argument.over.span,
-                f"'{function}' does not take 'over'",
-                "only sum, mean, count, max and min do",
-            )
+        for word, axis in (("over", argument.over), ("by", argument.by)):
+            if axis and not over:
+                raise error(
+                    axis.span, f"'{function}' does not take '{word}'", "only sum, mean, count, max and min do"
+                )
         if argument.name and argument.name.text not in formals:
             mend = suggest(argument.name.text, formals, f"it takes {listing(formals)}")
             raise error(argument.name.span, f"'{function}' has no argument '{argument.name.text}'", mend)
@@ -62,7 +61,14 @@ def run(function: t.Function, node: t.Call, scope: Scope) -> object:
         for name, value in bind(node, names[:needed], names[needed:]).items()
     }
     use = scope.use if node.span.source.library else node.span
-    inner = evolve(scope, use=use, instances=None, arguments=arguments, depth=scope.depth + 1)
+    inner = evolve(
+        scope,
+        use=use,
+        instances=None,
+        arguments=arguments,
+        depth=scope.depth + 1,
+        callers=(*scope.callers, node.span),
+    )
     try:
         for name, default in function.formals:
             if default and name.text not in arguments:

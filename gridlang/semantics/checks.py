@@ -15,9 +15,14 @@ from gridlang.syntax import tree as t
 def check(statement: t.Constraint, scope: Scope) -> None:
     """A condition on a chosen parameter fails only if no choice can meet it."""
     algebra, model = scope.at(statement), scope.model
+    memory, key = model.setting.memory, (scope.name, statement.span)
+    if memory and model.setting.window and key in memory.passed:
+        return
     value = algebra.truth(expressions.number(statement.value, scope))
     value = value.over(algebra.frame(Value.of(0, None, Frame(instances=scope.axis)), value))
     if (where := _failure(value, algebra)) is None:
+        if memory and model.setting.window and not value.frame.periods:
+            memory.passed.add(key)
         return
     mend = statement.doc or f"make '{statement.value.span.text}' hold"
     if scope.instances is None:

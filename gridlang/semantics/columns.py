@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
+from attrs import evolve
 
 from gridlang.arrays import Ints
 from gridlang.diagnostics import Diagnostic, Span, error
@@ -28,6 +29,13 @@ def column_assignments(
     name = t.Word(column.span or (rows[0] if rows else Span(device.lineage[0].span.source)), heading)
     declared = device.params.get(heading)
     is_empty = bool(cells) and all(cell is None for cell in cells)
+    if declared and device.has_gained(heading):
+        # Before the library had it, such a column was one of notes.
+        column = evolve(column, blanks_are_defaults=True)
+        takes_words = declared.curve_unit or (declared.unit and declared.unit.text == "text")
+        declared = (
+            None if not takes_words and not is_empty and _holds_notes(scope, heading, column) else declared
+        )
     if (
         declared is None
         and (is_empty or _holds_notes(scope, heading, column))
@@ -114,7 +122,10 @@ def _holds_notes(scope: Scope, heading: str, column: Column) -> bool:
 
 def _is_near(device: DeviceType, heading: str) -> bool:
     """Whether the heading may be a slip for a parameter's name, or that name with a unit after it."""
-    name, known = folded(heading), [*device.params, *device.ports]
+    name, known = (
+        folded(heading),
+        [each for each in (*device.params, *device.ports) if not device.has_gained(each)],
+    )
     if NOTES_NAME.fullmatch(name):
         return False
     is_shuffled = any(sorted(name) == sorted(param) for param in known)

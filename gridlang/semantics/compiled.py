@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 
+import numpy as np
 from attrs import define, evolve, field, frozen
 
-from gridlang.arrays import Floats, Ints, Label
+from gridlang.arrays import Floats, Ints, Label, join
 from gridlang.diagnostics import Diagnostic, Span
 from gridlang.ir import Affine, Problem, ProblemBuilder, Template
 from gridlang.semantics.constraints import Limit, Stated
@@ -24,6 +25,12 @@ class Output:
     decisions: dict[str, bool] = field(factory=dict)
     outcomes: dict[str, Value] = field(factory=dict)
     """What `expect`, `cvar` and the like are applied to, by its text, where that is one number a scenario."""
+    open_decisions: set[str] = field(factory=set)
+    """Those whose range holds more than one value."""
+    grouped: dict[str, Value] = field(factory=dict)
+    """What is chosen `per` group, under a name for each group."""
+    watched: dict[Hashable, Value] = field(factory=dict)
+    """What the next window of a rolling horizon must know of this one."""
 
 
 @frozen(eq=False)
@@ -77,6 +84,8 @@ class Compiled:
     base_power: float
     warnings: tuple[Diagnostic, ...]
     template: Template | None = None
+    late_reports: tuple[str, ...] = ()
+    """Those that rest on prices, and so are worked out from the solution."""
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -87,6 +96,13 @@ class Compiled:
     def size(self) -> int:
         """Operating points times instances."""
         return self.operating_points.size * max(sum(len(family.labels) for family in self.families), 1)
+
+    @property
+    def dual_tags(self) -> Ints:
+        """Those of the rows whose duals a result holds."""
+        return np.unique(
+            join([each.tags for each in self.constraints if each.named and not each.relaxed], np.int64)
+        )
 
     def over(self, part: Template) -> Compiled:
         """For some of its template's operating points."""

@@ -1,6 +1,7 @@
 """Evaluate every statement of a model, gathering all errors, and return its IR."""
 
-from collections.abc import Sequence
+import contextlib
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from attrs import evolve
@@ -20,6 +21,7 @@ from gridlang.semantics.members import measured
 from gridlang.semantics.scaling import set_scales
 from gridlang.semantics.scope import Context, Family, Scope
 from gridlang.semantics.size import check_room, check_size
+from gridlang.semantics.solved import is_too_early
 from gridlang.semantics.values import Frame, Value
 from gridlang.syntax import tree as t
 
@@ -39,7 +41,7 @@ def compile_model(model: Context, statements: Sequence[t.Statement]) -> Compiled
         _ = model.clock, model.names.formulation
 
     for name, definition in model.names.definitions.items():
-        with model.errors.reporting(span=definition.span):
+        with model.errors.reporting(span=definition.span), _put_off(name, []):
             found = model.named(definition.name)
             if isinstance(found, Value) and (definition.keyword != "param" or name in model.output.decisions):
                 values[name] = found
@@ -51,6 +53,7 @@ def compile_model(model: Context, statements: Sequence[t.Statement]) -> Compiled
 
     objectives: list[Objective] = []
     reports: dict[str, Value] = {}
+    late: list[str] = []
     for statement in (*statements, *model.names.declared("report").values()):
         with model.errors.reporting(span=statement.span):
             if isinstance(statement, t.Constraint):
@@ -58,9 +61,13 @@ def compile_model(model: Context, statements: Sequence[t.Statement]) -> Compiled
                 _apply(statement, Scope(model, name), stated)
             elif isinstance(statement, t.Goal):
                 objectives += [_objective(model, statement, node) for node in statement.objectives]
-            elif isinstance(statement, t.Definition) and statement.value:
-                reports[statement.name.text] = measured(statement.value, Scope(model, statement.name.text))
+            elif isinstance(statement, t.Definition) and statement.value and not model.setting.window:
+                with _put_off(statement.name.text, late):
+                    reports[statement.name.text] = measured(
+                        statement.value, Scope(model, statement.name.text)
+                    )
     model.errors.raise_any()
+    values |= model.output.grouped
 
     builder, scenarios = model.output.builder, model.setting.scenarios
     totals = [family.members[name] for family in families for name in family.totals]
@@ -94,7 +101,18 @@ def compile_model(model: Context, statements: Sequence[t.Statement]) -> Compiled
         base_power=base,
         warnings=tuple(dict.fromkeys(model.errors.diagnostics)),
         template=builder.template(problem) if isinstance(builder, TemplateBuilder) else None,
+        late_reports=tuple(late),
     )
+
+
+@contextlib.contextmanager
+def _put_off(name: str, late: list[str]) -> Iterator[None]:
+    try:
+        yield
+    except GridError as err:
+        if not is_too_early(err):
+            raise
+        late.append(name)
 
 
 def _with_data(builder: TemplateBuilder, totals: list[Value]) -> list[Value]:

@@ -7,14 +7,14 @@ from typing import TypeAlias
 from attrs import frozen
 
 from gridlang.diagnostics import Diagnostic, GridError, Span, error
-from gridlang.semantics.added_members import stepped_aside
+from gridlang.semantics.added_members import ADDED, stepped_aside
 from gridlang.syntax import tree as t
 
 Guards: TypeAlias = tuple[tuple[t.Expression, bool], ...]
 """The conditions of the enclosing `if` blocks, and the answer that each must give."""
 
 _MEMBERS = ("param", "var", "let", "total")
-_IN_DEVICE = (*_MEMBERS, "constraint", "relax", "check", "draw", "inject", "keep", "set", "doc")
+_IN_DEVICE = (*_MEMBERS, "constraint", "relax", "check", "draw", "inject", "keep", "set", "doc", "report")
 
 
 @frozen(eq=False)
@@ -51,6 +51,25 @@ class DeviceType:
         firsts = (parts[0].statement for parts in self.members.values())
         return {s.name.text: s for s in firsts if isinstance(s, t.Definition) and s.keyword == "param"}
 
+    @functools.cached_property
+    def flows(self) -> dict[str, list[Part]]:
+        """Its `draw` and `inject` statements, by their totals."""
+        found: dict[str, list[Part]] = {}
+        for part in self.parts:
+            if isinstance(part.statement, t.Flow):
+                found.setdefault(part.statement.total.text, []).append(part)
+        return found
+
+    @functools.cached_property
+    def after_solving(self) -> dict[str, t.Statement]:
+        """Its reports and named constraints. A member of the same name hides one."""
+        every = (part.statement for part in self.parts if part.statement.keyword in ("report", "constraint"))
+        return {name.text: each for each in every if (name := getattr(each, "name", None))}
+
+    def has_gained(self, name: str) -> bool:
+        """Whether this is a member that the library has added since the first release."""
+        return name in ADDED and name in self.members and self.members[name][0].statement.span.source.library
+
     def keyword_of(self, name: str) -> str | None:
         return self.members[name][0].statement.keyword if name in self.members else None
 
@@ -74,13 +93,13 @@ def build_device(
             statement = part.statement
             parts.append(part)
             if statement.keyword not in _IN_DEVICE or (
-                part.guards and statement.keyword in ("param", "total")
+                part.guards and statement.keyword in ("param", "total", "report")
             ):
                 where = "under 'if'" if statement.keyword in _IN_DEVICE else "inside a device"
                 errors.append(
                     Diagnostic(statement.span, f"'{statement.keyword}' cannot stand {where}", "move it out")
                 )
-            elif isinstance(statement, t.Declaration):
+            elif isinstance(statement, t.Declaration) and statement.keyword != "report":
                 rivals = members.setdefault(statement.name.text, [])
                 if device.attachment == "is" and statement.keyword == "param" == (
                     rivals and rivals[0].statement.keyword

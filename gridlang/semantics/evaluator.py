@@ -9,11 +9,9 @@ from attrs import evolve
 from gridlang import units
 from gridlang.arrays import Array
 from gridlang.diagnostics import GridError, error, suggest
-from gridlang.semantics import bare_numbers, calls, labels, library
-from gridlang.semantics.added_members import ADDED
+from gridlang.semantics import bare_numbers, calendar, calls, labels, library
 from gridlang.semantics.builtins import BUILTINS
 from gridlang.semantics.expressions import (
-    CLOCK,
     CONSTANTS,
     Sequence,
     as_data,
@@ -21,7 +19,7 @@ from gridlang.semantics.expressions import (
     number,
     visible_names,
 )
-from gridlang.semantics.lifting import lifted, settled
+from gridlang.semantics.lifting import settled
 from gridlang.semantics.scope import Scope, Selection, Varying
 from gridlang.semantics.values import Data, Frame, Objects, Value, common_frame
 from gridlang.syntax import tree as t
@@ -71,6 +69,7 @@ def _call(node: t.Call, scope: Scope) -> object:
     if name.text in names.lost_names:
         raise GridError(())
     known = [*names.declared("function"), *library.names("function"), *BUILTINS]
+    known = [each for each in known if not each.startswith("_")]
     raise error(
         name.span,
         f"unknown function '{name.text}'",
@@ -85,7 +84,7 @@ def _name(node: t.Word, scope: Scope) -> object:
     is_global = not node.span.source.library and (
         name in model.names.definitions or name in model.names.families
     )
-    is_later = name in ADDED and name not in model.names.taken and name in model.names.definitions
+    is_later = is_global and scope.instances and scope.instances.family.device.has_gained(name)
     if scope.instances and ((scope.members_first and not is_later) or not is_global):
         if name in model.members.names(scope.instances.family):
             return model.members.of(scope.instances, node, scope)
@@ -95,17 +94,19 @@ def _name(node: t.Word, scope: Scope) -> object:
         return model.named(node)
     if name in CONSTANTS:
         return CONSTANTS[name]
-    if name in CLOCK:
-        periods, length = model.clock
-        count = np.arange(periods or 1)
-        numbers = {"dt": np.full(len(count), length), "period": count, "hour": count * length}[name]
-        value = Value.of(numbers, units.PLAIN if name == "period" else units.TIME, Frame(periods=periods))
-        return lifted(value, model.output.builder)
+    if name in calendar.NAMES:
+        return calendar.clock_value(node, scope)
+    if scope.instances and name in scope.instances.family.device.after_solving:
+        return model.members.of(scope.instances, node, scope)
     if name in model.names.lost_names:
         raise GridError(())
     owners = [family for family in model.names.families if model.members.declares(family, name)]
     mend = f"did you mean '{owners[0]}.{name}'?" if owners else f"define it, as in 'param {name} = 1'"
-    raise error(node.span, f"unknown name '{name}'", suggest(name, visible_names(node, scope), mend))
+    raise error(
+        node.span,
+        f"unknown name '{name}'",
+        suggest(name, [*visible_names(node, scope), *calendar.NAMES], mend),
+    )
 
 
 def _if_else(node: t.IfElse, scope: Scope) -> object:
@@ -149,6 +150,8 @@ def _select(node: t.Select, scope: Scope) -> object:
     if not isinstance(owner, Value) or axis is None or axis.own:
         mend = "to pick a period, write 'sum(x * (period == 5) over time)', 'first(x)' or 'last(x)'"
         raise error(node.span, f"'{node.owner.span.text}' has no instances to select from", mend)
+    if axis.family not in scope.model.names.families:
+        return labels.select_groups(owner, axis, node.keys, scope)
     chosen = labels.select(scope.model.family(axis.family, node.span).select(axis.index), node.keys, scope)
     options = chosen if isinstance(chosen, Selection) else chosen.options
     found = owner.pick(axis.positions(evolve(axis, index=options.index)), options.axis)

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import functools
 
-import numpy as np
 from attrs import evolve
 
-from gridlang import units
 from gridlang.diagnostics import Span, error
 from gridlang.ir import ProblemBuilder, TemplateBuilder
-from gridlang.semantics import evaluator, expressions
+from gridlang.semantics import evaluator, expressions, past
 from gridlang.semantics.assignments import Assignments
 from gridlang.semantics.blame import blamed
+from gridlang.semantics.calendar import Calendar, read_calendar
 from gridlang.semantics.compiled import Output
 from gridlang.semantics.definitions import define, overriding_sets
 from gridlang.semantics.errors import ErrorLog, Memo
@@ -22,11 +21,11 @@ from gridlang.semantics.members import Members
 from gridlang.semantics.namespace import Namespace
 from gridlang.semantics.scope import Family, Scope
 from gridlang.semantics.setting import Setting
+from gridlang.semantics.solved import solved_value
 from gridlang.semantics.sources import Sources
 from gridlang.semantics.values import Data, Frame, Value
 from gridlang.syntax import tree as t
 
-MOST_PERIODS = 1_000_000
 MOST_CALLS = 10_000
 
 
@@ -65,7 +64,11 @@ class Instantiation:
         if name in self.names.families:
             return self.family(name, word.span).select()
         return self.memo.once(
-            name, name, word, None, lambda: define(self.names.definitions[name], Scope(self, name))
+            name,
+            name,
+            word,
+            None,
+            lambda: solved_value(self, name) or define(self.names.definitions[name], Scope(self, name)),
         )
 
     def family(self, name: str, span: Span) -> Family:
@@ -79,26 +82,23 @@ class Instantiation:
         )
 
     @property
-    def clock(self) -> tuple[int | None, float]:
-        """The number of periods, if the model has time, and their length in hours."""
-
-        def compute() -> tuple[int | None, float]:
-            for statement in self.names.of_kind(t.Directive, "time"):
-                scope, (count, length) = Scope(self, "time"), statement.values
-                periods = expressions.whole_number(count, scope, "the number of periods", 1, MOST_PERIODS)
-                duration = expressions.scalar(length, scope)
-                if duration.dimension != units.TIME or not 0 < duration.numbers.item() < np.inf:
-                    raise error(
-                        length.span,
-                        "the length of a period must be a positive time",
-                        "write for example '1 h' or '15 min'",
-                    )
-                if isinstance(self.output.builder, TemplateBuilder):
-                    self.output.builder.periods = periods
-                return periods, float(duration.numbers.item())
-            return None, 1.0
+    def calendar(self) -> Calendar:
+        def compute() -> Calendar:
+            if not (statements := self.names.of_kind(t.Directive, "time")):
+                return Calendar()
+            scope = Scope(self, "time")
+            found = past.read_once(statements[0], scope, lambda: read_calendar(statements[0], scope))
+            if isinstance(self.output.builder, TemplateBuilder):
+                self.output.builder.periods = found.periods or 1
+            return found
 
         return self.memo.once(("clock",), "time", None, None, compute)
+
+    @property
+    def clock(self) -> tuple[int | None, float]:
+        """The number of periods, if the model has time, and their length in hours. A window has only its own."""
+        calendar, window = self.calendar, self.setting.window
+        return window.count if window else calendar.periods, calendar.hours
 
     @property
     def points(self) -> Frame:
@@ -109,7 +109,7 @@ class Instantiation:
         )
 
     def over_time(self, data: Data, span: Span) -> Value:
-        periods, count = self.clock[0], len(data.numbers)
+        periods, count = self.calendar.periods, len(data.numbers)
         if count != (periods or 1):
             has = f"{periods} periods" if periods else "no 'time' statement"
             raise error(
@@ -117,8 +117,18 @@ class Instantiation:
                 f"{data.name} has {count} values, but the model has {has}",
                 f"give one value a period, or write 'time {count} periods of 1 h'",
             )
-        value = evolve(Value.of(data.numbers, data.dimension, Frame(periods=periods)), unit=data.unit)
-        return lifted(value, self.output.builder)
+        value = evolve(
+            Value.of(data.numbers, data.dimension, Frame(None, periods, data.instances)), unit=data.unit
+        )
+        return lifted(self._in_window(value), self.output.builder)
+
+    def _in_window(self, value: Value) -> Value:
+        window = self.setting.window
+        return (
+            value.in_periods(slice(window.first, window.first + window.count))
+            if window and value.frame.periods
+            else value
+        )
 
     def in_scenarios(self, name: str, value: Value) -> Value:
         """A parameter's value with the scenarios' overrides applied."""
@@ -126,7 +136,10 @@ class Instantiation:
             if override.target == name:
                 algebra = Scope(self, name).at(t.Node(Span(self.names.sources.main.file.source)))
                 _ = self.clock  # A template's builder learns its periods from this.
-                gain, offset = (lifted(each, algebra.builder) for each in (override.gain, override.offset))
+                gain, offset = (
+                    lifted(self._in_window(each), algebra.builder)
+                    for each in (override.gain, override.offset)
+                )
                 unit, value = value.unit, algebra.add(algebra.multiply(value, gain), offset)
                 value = evolve(value, unit=unit)
         return value

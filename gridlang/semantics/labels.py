@@ -8,7 +8,7 @@ from gridlang.arrays import Ints, Label
 from gridlang.diagnostics import Diagnostic, GridError, Span, error, listing, suggest
 from gridlang.semantics import expressions
 from gridlang.semantics.scope import Family, Scope, Selection, Varying
-from gridlang.semantics.values import Objects, Value
+from gridlang.semantics.values import Axis, Objects, Value
 from gridlang.syntax import tree as t
 
 MOST_IN_RANGE = 1_000_000
@@ -94,7 +94,9 @@ def select(owner: Selection, keys: tuple[t.Expression, ...], scope: Scope) -> Se
     key = keys[0]
     if owner.axis is None or owner.axis.family != owner.family.name:
         raise error(key.span, "only a family can be selected from", "select first, as in 'line[3].from'")
-    is_member = isinstance(key, t.Word) and owner.family.device.keyword_of(key.text)
+    is_member = isinstance(key, t.Word) and bool(owner.family.device.keyword_of(key.text))
+    if isinstance(key, t.Word) and owner.family.device.has_gained(key.text):
+        is_member = key.text not in (*scope.model.names.definitions, *owner.family.labels)
     is_logic = isinstance(key, t.Operation) and key.operator in ("and", "or", "not")
     if len(keys) == 1 and (is_member or is_logic or isinstance(key, t.Comparison)):
         return owner.take(expressions.holds_for_instances(key, scope.within(owner)))
@@ -116,6 +118,18 @@ def select(owner: Selection, keys: tuple[t.Expression, ...], scope: Scope) -> Se
         return Varying(wanted, Value.of(choice, frame=varying.frame))
     single = len(keys) == len(pairs) == 1 and not isinstance(key, t.Range | t.Items)
     return Selection(owner.family, index, None) if single else wanted
+
+
+def select_groups(value: Value, axis: Axis, keys: tuple[t.Expression, ...], scope: Scope) -> Value:
+    """From a value that is reduced `by` groups."""
+    places, positions = {str(label): at for at, label in enumerate(axis.labels)}, []
+    for key in keys:
+        for label in labels_of(key, scope):
+            if str(label) not in places:
+                raise error(key.span, f"there is no group {label}", f"use one of {listing(axis.labels)}")
+            positions.append(places[str(label)])
+    is_single = len(positions) == 1 and not isinstance(keys[0], t.Range | t.Items)
+    return value.pick(np.array(positions), None if is_single else axis.take(np.array(positions)))
 
 
 def _varying_label(key: t.Expression, scope: Scope) -> Value | None:

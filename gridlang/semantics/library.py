@@ -40,6 +40,7 @@ def names(keyword: str) -> list[str]:
     return [name for kind, name in _index() if kind == keyword]
 
 
+@functools.lru_cache(1024)
 def find(keyword: str, name: str) -> t.Declaration | None:
     path = _index().get((keyword, name))
     statements = _file(path).statements if path else ()

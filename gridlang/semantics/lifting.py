@@ -30,6 +30,13 @@ def real_shape(frame: Frame, builder: TemplateBuilder) -> tuple[int, int]:
     return len(builder.probabilities) if frame.scenarios else 1, builder.periods if frame.periods else 1
 
 
+def on_real_axes(value: Value, builder: ProblemBuilder) -> Floats:
+    """The numbers of a known value, by scenario, period and instance."""
+    if not isinstance(builder, TemplateBuilder):
+        return value.numbers
+    return builder.observe(value.affine, real_shape(value.frame, builder))
+
+
 def is_known(value: Value, builder: ProblemBuilder) -> bool:
     return value.is_constant or (
         isinstance(builder, TemplateBuilder) and bool(builder.known(value.affine).all())

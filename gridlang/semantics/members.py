@@ -1,14 +1,17 @@
 """The members of families, each evaluated once for all its instances and only when it is needed."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from attrs import evolve
 
 from gridlang.arrays import Ints
-from gridlang.diagnostics import GridError, error, listing, suggest
+from gridlang.diagnostics import GridError, Span, error, listing, suggest
 from gridlang.semantics import expressions
 from gridlang.semantics.devices import Guards, Part
 from gridlang.semantics.parameters import for_instances, in_unit, merge
 from gridlang.semantics.scope import Context, Family, Scope, Selection
+from gridlang.semantics.solved import solved_value, too_early
 from gridlang.semantics.values import Axis, Frame, Objects, Value
 from gridlang.semantics.variables import declare
 from gridlang.syntax import tree as t
@@ -32,12 +35,16 @@ class Members:
         family, name = instances.family, word.text
         if name in family.ports:
             return instances.port(name)
-        if name not in self.names(family):
-            public = [known for known in self.names(family) if not known.startswith("_")]
+        is_late = name not in self.names(family)
+        if is_late and name not in family.device.after_solving:
+            every = (*self.names(family), *family.device.after_solving)
+            public = [known for known in every if not known.startswith("_")]
             message = f"{family.device.name} '{family.name}' has no member '{name}'"
             raise error(word.span, message, suggest(name, public, f"it has {listing(public, 30)}"))
         earlier = scope.earlier
-        if earlier and earlier.family == family.name and name in (earlier.names or family.device.params):
+        if is_late:
+            value: Value | Objects = self._after_solving(family, word)
+        elif earlier and earlier.family == family.name and name in (earlier.names or family.device.params):
             value = self._model.assignments.value(family, name, earlier.count)
         else:
             value = self.whole(family, name, word)
@@ -58,11 +65,36 @@ class Members:
     def whole(self, family: Family, name: str, asked_at: t.Node | None = None) -> Value | Objects:
         def compute() -> Value | Objects:
             keyword = family.device.keyword_of(name)
+            if found := solved_value(self._model, f"{family.name}.{name}", family):
+                return found
             if keyword in ("param", None):
                 return self._model.assignments.final(family, name)
             return self._total(family, name) if keyword == "total" else self._defined(family, name)
 
         return self._model.memo.once((family, name), f"{family.name}.{name}", asked_at, family, compute)
+
+    def _after_solving(self, family: Family, word: t.Word) -> Value:
+        """A device's report, or the shadow price of one of its constraints."""
+        name, statement = f"{family.name}.{word.text}", family.device.after_solving[word.text]
+        if self._model.setting.solved is None:
+            raise too_early(name, word.span)
+        if found := solved_value(self._model, name, family):
+            return found
+        if not (isinstance(statement, t.Definition) and statement.value):
+            raise error(
+                word.span,
+                f"there is no price for '{name}'",
+                "name a constraint that the model has, and solve it",
+            )
+        own, axis = family.select(own=True), family.select().axis
+        assert axis is not None
+        value = measured(statement.value, Scope(self._model, name, word.span, own))
+        return value.over(value.frame.with_instances(axis))
+
+    def flows_into(self, name: str, span: Span) -> Iterator[tuple[Family, Part]]:
+        for other, sources in self._model.names.families.items():
+            for part in self._model.names.device(sources[0].device).flows.get(name, ()):
+                yield self._model.family(other, span), part
 
     def scope(self, family: Family, part: Part, name: str) -> Scope | None:
         """The scope of the instances that a part applies to. None where the library's text applies to none."""
@@ -127,15 +159,11 @@ class Members:
         for other, parts in self._model.names.families.items():
             try:
                 device = self._model.names.device(parts[0].device)
-                for part in device.parts:
-                    if isinstance(part.statement, t.Flow) and part.statement.total.text == name:
-                        target, value = self.flow(self._model.family(other, declared.span), part)
-                        if target is not None and target.family is family:
-                            total = (
-                                Scope(self._model, name)
-                                .at(part.statement)
-                                .add(total, value.added_into(target.index, axis))
-                            )
+                for part in device.flows.get(name, ()):
+                    target, value = self.flow(self._model.family(other, declared.span), part)
+                    if target is not None and target.family is family:
+                        algebra = Scope(self._model, name).at(part.statement)
+                        total = algebra.add(total, value.added_into(target.index, axis))
             except GridError as err:
                 errors.append(err)
         if errors:

@@ -1,21 +1,26 @@
-"""Functions that remove an axis, or move along time."""
+"""Functions that remove an axis."""
+
+import functools
 
 import numpy as np
 from attrs import evolve
 
-from gridlang.arrays import Floats
+from gridlang.arrays import Floats, Ints
 from gridlang.diagnostics import error, suggest
-from gridlang.ir import NO_PARAMETER, SCENARIO, TIME, ProblemBuilder, TemplateBuilder
+from gridlang.ir import NO_PARAMETER, SCENARIO, TIME, Affine, ProblemBuilder, TemplateBuilder
+from gridlang.semantics import past
 from gridlang.semantics.algebra import Algebra
 from gridlang.semantics.calls import bind
 from gridlang.semantics.expressions import as_value, evaluate, number, plain_number
-from gridlang.semantics.lifting import defined, lifted
+from gridlang.semantics.groups import group_key, groups_of
+from gridlang.semantics.lifting import defined, lifted, needs_all_points
 from gridlang.semantics.scope import Scope, Selection
-from gridlang.semantics.values import Data, Frame, Value
+from gridlang.semantics.values import Axis, Curve, Data, Frame, Objects, Value
 from gridlang.syntax import tree as t
 from gridlang.units import PLAIN
 
 INSTANCE = 2
+_MOST_RUNS = 60
 
 
 def reduce(node: t.Call, scope: Scope) -> Value:
@@ -24,25 +29,111 @@ def reduce(node: t.Call, scope: Scope) -> Value:
     found, algebra = evaluate(argument, scope), scope.at(node)
     if name == "count" and isinstance(found, Selection):
         return Value.of(len(found.index))
-    if isinstance(found, Data):
-        # A file's column can be reduced whatever its length, as in `csv(...) / max(csv(...))`.
+    if (
+        name == "count"
+        and isinstance(found, Objects)
+        and all(isinstance(each, Curve) for each in found.items)
+    ):
+        corners = [len(each.xs) for each in found.items if isinstance(each, Curve)]
+        return Value.of(np.array(corners, float), PLAIN, Frame(instances=found.instances))
+    over, by = node.arguments[0].over, node.arguments[0].by
+    # A file's column can be reduced whatever its length, as in `csv(...) / max(csv(...))`.
+    if is_column := isinstance(found, Data) and not by:
+        assert isinstance(found, Data)
         found = evolve(
             Value.of(found.numbers, found.dimension, Frame(periods=len(found.numbers))), unit=found.unit
         )
         algebra = evolve(algebra, builder=ProblemBuilder())
     value = as_value(found, argument, scope)
-    value, axes = _axes(algebra.truth(value) if name == "count" else value, node.arguments[0].over, scope)
+    value, axes = _axes(algebra.truth(value) if name == "count" else value, over, scope)
+    if by:
+        if TIME not in axes:
+            raise error(
+                by.span, "'by' groups periods, which 'over instance' leaves alone", "write 'over time'"
+            )
+        key = past.with_past(with_time(group_key(by, scope), scope), by, scope)
+        return past.of_horizon(
+            with_time(value, scope), node, scope, lambda whole: _grouped(name, whole, axes, key, by, scope)
+        )
+    if is_column or TIME not in axes:
+        return _reduced(name, value, axes, algebra)
+    return past.of_horizon(value, node, scope, lambda whole: _reduced(name, whole, axes, algebra))
+
+
+def _reduced(name: str, value: Value, axes: list[int], algebra: Algebra) -> Value:
     if name in ("max", "min"):
+        if squares := _under_roots(value, algebra):
+            return evolve(algebra.power(_reduced(name, squares, axes, algebra), 0.5), unit=value.unit)
         flip = algebra.negate if name == "min" else lambda same: same
         return flip(_gathered("max", flip(value), axes, algebra))
     total = _weighted_sum(value, axes, np.ones(1), algebra)
-    count = _weighted_sum(
-        evolve(Value.of(np.ones(value.frame.size), PLAIN, value.frame), undefined=value.undefined),
-        axes,
-        np.ones(1),
-        algebra,
-    )
-    return algebra.divide(total, count) if name == "mean" else total
+    if name != "mean":
+        return total
+    ones = evolve(Value.of(np.ones(value.frame.size), PLAIN, value.frame), undefined=value.undefined)
+    return algebra.divide(total, _weighted_sum(ones, axes, np.ones(1), algebra))
+
+
+def _under_roots(value: Value, algebra: Algebra) -> Value | None:
+    """The least of some roots is the root of the least. As one lone root, it takes a limit from either side."""
+    affine = value.affine
+    is_lone = (affine.term_counts() == 1).all() and (affine.weights == 1).all() and not affine.constant.any()
+    for atom in algebra.builder.atoms if is_lone and len(affine) and not value.dimension else ():
+        if (
+            atom.function == "power"
+            and atom.parameter[0] == 0.5
+            and np.isin(affine.columns, atom.columns).all()
+        ):
+            return evolve(value, affine=atom.arguments.take(np.searchsorted(atom.columns, affine.columns)))
+    return None
+
+
+def _grouped(name: str, value: Value, axes: list[int], key: Value, node: t.Node, scope: Scope) -> Value:
+    """The groups take the place of the instances. Where those remain, each period holds its group's value."""
+    algebra, groups = scope.at(node), groups_of(key, node, scope)
+    if len(groups.owners) > 1:
+        raise error(
+            node.span, "these groups differ between the scenarios", "group by the calendar or a plain series"
+        )
+    periods = (scope.model.clock[0] if algebra.in_template else value.frame.periods) or 1
+    owners, parts = np.broadcast_to(groups.owners[0], periods), []
+    for group in range(len(groups.labels)):
+        own = np.flatnonzero(owners == group)
+        if algebra.in_template and value.frame.periods:
+            parts.append(_linked_group(name, value, axes, own, algebra))
+        else:
+            parts.append(_reduced(name, value.in_periods(own), axes, algebra))
+    first, frame = parts[0], parts[0].frame
+    stacked = Affine.stack([each.affine for each in parts])
+    positions = np.arange(len(stacked)).reshape(len(parts), frame.shape[0], frame.shape[2])
+    if frame.instances is None:
+        axis = Axis(f"by {node.span.text}", groups.labels, np.arange(len(parts)))
+        return first.with_entries(stacked.take(positions[:, :, 0].T.ravel()), frame.with_instances(axis))
+    if not algebra.in_template:
+        by_period = positions[owners].swapaxes(0, 1)
+        return first.with_entries(stacked.take(by_period.ravel()), evolve(frame, periods=value.frame.periods))
+    shares = (algebra.multiply(part, groups.mask(group, scope)) for group, part in enumerate(parts))
+    return with_time(functools.reduce(algebra.add, shares), scope)
+
+
+def _linked_group(name: str, value: Value, axes: list[int], periods: Ints, algebra: Algebra) -> Value:
+    """In a template, over some periods."""
+    builder, periods = algebra.builder, periods[periods >= value.undefined]
+    assert isinstance(builder, TemplateBuilder)
+    if not len(periods):
+        raise needs_all_points(algebra.span)
+    value = evolve(value, undefined=0)
+    if name in ("max", "min"):
+        runs = np.split(periods, np.flatnonzero(np.diff(periods) > 1) + 1)
+        if len(runs) > _MOST_RUNS:
+            raise needs_all_points(algebra.span)
+        flip = algebra.negate if name == "min" else lambda same: same
+        value = _gathered("max", flip(value), [INSTANCE], algebra) if INSTANCE in axes else flip(value)
+        peaks = [algebra.link("max", TIME, value, np.array([run[-1] + 1.0, run[0]])) for run in runs]
+        return flip(algebra.apply("max", peaks, value.dimension) if peaks[1:] else peaks[0])
+    inside = Value.of(np.isin(np.arange(builder.periods), periods), frame=Frame(periods=builder.periods))
+    total = _weighted_sum(algebra.multiply(value, lifted(inside, builder)), axes, np.ones(1), algebra)
+    count = len(periods) * (value.frame.shape[INSTANCE] if INSTANCE in axes else 1)
+    return algebra.divide(total, Value.of(count)) if name == "mean" else total
 
 
 def over_scenarios(node: t.Call, scope: Scope) -> Value:
@@ -68,7 +159,7 @@ def over_scenarios(node: t.Call, scope: Scope) -> Value:
         )
     probabilities = scope.model.setting.probabilities
     if name in ("expect", "probability") or (name == "cvar" and level == 0):
-        return _weighted_sum(value, [SCENARIO], probabilities[:, None, None], algebra)
+        return expectation(value, probabilities, algebra)
     if name == "worst" or level == 1:
         return _gathered("max", value, [SCENARIO], algebra)
     return _gathered(
@@ -76,58 +167,14 @@ def over_scenarios(node: t.Call, scope: Scope) -> Value:
     )
 
 
-def previous(node: t.Call, scope: Scope) -> Value:
-    """`prev(x)` has no value in the first period, unless a second argument gives it one."""
-    arguments, algebra = bind(node, ["x"], ["first"]), scope.at(node)
-    value = _with_time(number(arguments["x"], scope), scope)
-    shifted = _shifted(value, 1, algebra)
-    if "first" not in arguments:
-        return evolve(shifted, undefined=value.undefined + 1)
-    result = algebra.select(_only_period(0, scope), number(arguments["first"], scope), shifted)
-    return evolve(result, undefined=value.undefined + 1 if value.undefined else result.undefined)
+def expectation(value: Value, probabilities: Floats, algebra: Algebra) -> Value:
+    if value.frame.scenarios is None:
+        return value
+    return _weighted_sum(value, [SCENARIO], probabilities[:, None, None], algebra)
 
 
-def following(node: t.Call, scope: Scope) -> Value:
-    """`next(x, last)`: the period after, and `last` in the last period."""
-    arguments, algebra = bind(node, ["x", "last"]), scope.at(node)
-    value = _with_time(number(arguments["x"], scope), scope)
-    shifted = _shifted(value, -1, algebra)
-    shifted = evolve(shifted, undefined=max(value.undefined - 1, 0))
-    return algebra.select(_only_period(-1, scope), number(arguments["last"], scope), shifted)
-
-
-def at_end(node: t.Call, scope: Scope) -> Value:
-    """`first(x)` and `last(x)`."""
-    value = number(bind(node, ["x"])["x"], scope)
-    periods, algebra = (value.frame.periods and scope.model.clock[0]) or 1, scope.at(node)
-    period = value.undefined if node.function.text == "first" else periods - 1
-    if value.undefined >= periods:
-        raise error(
-            node.span,
-            "this has no value in any period",
-            "give 'prev' a value for the first period: 'prev(x, 0)'",
-        )
-    if algebra.in_template and value.frame.periods:
-        return evolve(algebra.link("at", TIME, value, period), undefined=0)
-    return evolve(
-        value.gather(value.frame.positions[:, period], evolve(value.frame, periods=None)), undefined=0
-    )
-
-
-def _with_time(value: Value, scope: Scope) -> Value:
+def with_time(value: Value, scope: Scope) -> Value:
     return value.over(evolve(value.frame, periods=value.frame.periods or scope.model.points.periods))
-
-
-def _shifted(value: Value, by: int, algebra: Algebra) -> Value:
-    if algebra.in_template and value.frame.periods:
-        return algebra.link("shift", TIME, value, by)
-    return value.gather(np.roll(value.frame.positions, by, TIME), value.frame)
-
-
-def _only_period(period: int, scope: Scope) -> Value:
-    periods = scope.model.clock[0]
-    holds = np.arange(periods or 1) == period % (periods or 1)
-    return lifted(Value.of(holds, PLAIN, Frame(periods=periods)), scope.model.output.builder)
 
 
 def _axes(value: Value, over: t.Word | None, scope: Scope) -> tuple[Value, list[int]]:
@@ -136,7 +183,7 @@ def _axes(value: Value, over: t.Word | None, scope: Scope) -> tuple[Value, list[
     if over is None:
         return value, [TIME, INSTANCE] if reducible else [TIME]
     if over.text == "time":
-        return _with_time(value, scope), [TIME]
+        return with_time(value, scope), [TIME]
     if over.text in ("scenario", "scenarios") or over.text in scope.model.names.declared("scenarios"):
         raise error(
             over.span, "only 'expect', 'cvar' and 'worst' reduce scenarios", "write for example 'expect(x)'"

@@ -17,7 +17,7 @@ from gridlang.semantics.values import Axis, Data, Frame, Objects, Value, common_
 from gridlang.syntax import tree as t
 
 if TYPE_CHECKING:
-    from gridlang.semantics import assignments, compiled, errors, members, namespace
+    from gridlang.semantics import assignments, calendar, compiled, errors, members, namespace
 
 
 @frozen(eq=False)
@@ -119,6 +119,8 @@ class Context(Protocol):
     @property
     def clock(self) -> tuple[int | None, float]: ...
     @property
+    def calendar(self) -> calendar.Calendar: ...
+    @property
     def points(self) -> Frame: ...
     def evaluate(self, node: t.Expression, scope: Scope) -> object: ...
     def named(self, word: t.Word) -> object: ...
@@ -142,6 +144,7 @@ class Scope:
     arguments: Mapping[str, object] = field(factory=dict)
     earlier: Earlier | None = None
     depth: int = 0
+    callers: tuple[Span, ...] = ()
 
     def at(self, node: t.Node) -> Algebra:
         return Algebra(self.model.output.builder, node.span, self.name, self.use, self.physics)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Hashable, Mapping
 
 import numpy as np
 from attrs import evolve, field, frozen
@@ -101,10 +101,44 @@ class Decided:
 
 
 @frozen(eq=False)
+class Solved:
+    """A value of a solution or a power flow, by `[scenario, period, instance]`. An axis that it lacks has length 1."""
+
+    numbers: Floats
+    instances: tuple[Label, ...] | None
+    unit: str
+
+
+@frozen(eq=False)
+class Memory:
+    """What the windows of a rolling horizon share, each under the place in the text that it belongs to.
+
+    `whole` gives what is known for the whole horizon, `history` what has happened, by `[scenario, period, instance]`,
+    and `ends` the levels at which the first window closed its cycles. `passed` has the checks that no period bears on.
+    """
+
+    whole: dict[Hashable, Callable[[], object]] = field(factory=dict)
+    history: dict[Hashable, Floats] = field(factory=dict)
+    ends: dict[Hashable, Floats] = field(factory=dict)
+    passed: set[Hashable] = field(factory=set)
+
+
+@frozen(eq=False)
+class RollingWindow:
+    """`count` periods from `first`, of which the first `applied` are carried out."""
+
+    first: int
+    count: int
+    applied: int
+
+
+@frozen(eq=False)
 class Setting:
     """`shared` decisions are the same in all scenarios. When `idle`, every decision stays at its start.
 
     A `template` is compiled for one operating point. In it, the series and the `changeable` names are named data.
+    `solved` gives values by name, which stand in for their definitions. With a `memory` and no `window`, the whole of
+    a rolling horizon is compiled.
     """
 
     formulation: str | None = None
@@ -114,6 +148,9 @@ class Setting:
     idle: bool = False
     template: bool = False
     changeable: frozenset[str] = frozenset()
+    solved: Callable[[str], Solved | None] | None = None
+    memory: Memory | None = None
+    window: RollingWindow | None = None
 
     @property
     def probabilities(self) -> Floats:

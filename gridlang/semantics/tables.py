@@ -1,5 +1,6 @@
 """The functions that bring in a file's table or one of its columns."""
 
+import contextlib
 import math
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -18,18 +19,21 @@ from gridlang.readers.stamps import IN_FILE_ORDER, DateHints
 from gridlang.readers.table import Cell, Table
 from gridlang.readers.text import is_encoding
 from gridlang.readers.time_columns import TimeColumns, find_time_columns, with_serial_dates
-from gridlang.readers.timeline import TimeReader
+from gridlang.readers.timeline import Timeline, TimeReader
 from gridlang.readers.zones import find_zone
+from gridlang.semantics import past
 from gridlang.semantics.calls import bind
-from gridlang.semantics.expressions import text, whole_number
+from gridlang.semantics.expressions import evaluate, text, whole_number
+from gridlang.semantics.labels import fixed_instances
 from gridlang.semantics.measures import Measure, measure_of
 from gridlang.semantics.scope import Scope
-from gridlang.semantics.values import Data
+from gridlang.semantics.values import Axis, Data, Value
 from gridlang.syntax import tree as t
 from gridlang.units import PLAIN, Unit, respell
 
+_Timelines = dict[t.Call, Timeline]
 _FOR_TIMESTAMPS = ("from", "to", "zone", "dates", "stamps", "resample")
-_FOR_ALL = ("header", "decimal", "time", *_FOR_TIMESTAMPS, "where")
+_FOR_ALL = ("header", "decimal", "time", *_FOR_TIMESTAMPS, "where", "each")
 
 
 @frozen
@@ -61,7 +65,19 @@ class _Arguments:
         return self.text("decimal", ".", ",")
 
 
-def csv(node: t.Call, scope: Scope) -> Table | Data:
+def csv(node: t.Call, scope: Scope) -> Table | Data | Value:
+    return _placed(past.read_once(node, scope, lambda: _csv(node, scope)), node, scope)
+
+
+def excel(node: t.Call, scope: Scope) -> Table | Data | Value:
+    return _placed(past.read_once(node, scope, lambda: _excel(node, scope)), node, scope)
+
+
+def _placed(found: Table | Data, node: t.Call, scope: Scope) -> Table | Data | Value:
+    return scope.model.over_time(found, node.span) if isinstance(found, Data) and found.instances else found
+
+
+def _csv(node: t.Call, scope: Scope) -> Table | Data:
     given = _Arguments(bind(node, ["file"], ["column", "encoding", "delimiter", *_FOR_ALL]), scope)
     encoding, delimiter = given.text("encoding"), given.text("delimiter")
     if encoding is not None and not is_encoding(encoding):
@@ -75,7 +91,7 @@ def csv(node: t.Call, scope: Scope) -> Table | Data:
     return _read(rows, given, node)
 
 
-def excel(node: t.Call, scope: Scope) -> Table | Data:
+def _excel(node: t.Call, scope: Scope) -> Table | Data:
     given = _Arguments(bind(node, ["file"], ["column", "sheet", *_FOR_ALL]), scope)
     return _read(scope.model.names.sources.workbook(given.file, given.text("sheet")), given, node)
 
@@ -83,11 +99,14 @@ def excel(node: t.Call, scope: Scope) -> Table | Data:
 def _read(rows: Rows, given: _Arguments, call: t.Call) -> Table | Data:
     name, line = given.text("column"), given.nodes.get("header")
     header = None if line is None else whole_number(line, given.scope, "the header's line", 1, MOST_ROWS)
-    sheet = find_sheet(rows, name, header)
+    each = _headings(given, name) if "each" in given.nodes else None
+    sheet = _sheet_with(rows, each[1][0], header) if each else find_sheet(rows, name, header)
     if "where" in given.nodes:
         sheet = _chosen_rows(sheet, given.text("where") or "", given.nodes["where"].span)
+    if each:
+        return _by_instance(sheet, *each, given, call)
     if name is not None:
-        return _series(sheet, name, given, call)
+        return _series(sheet, name, given, call, {})
     for option in ("time", *_FOR_TIMESTAMPS):
         if option in given.nodes:
             mend = f'name the column, as in {call.function.text}("{given.file.text}", "load", {option} = ...)'
@@ -120,15 +139,52 @@ def _chosen_rows(sheet: Sheet, conditions: str, span: Span) -> Sheet:
     return sheet
 
 
-def _series(sheet: Sheet, name: str, given: _Arguments, call: t.Call) -> Data:
-    position = sheet.find(name, given.nodes["column"].span)
+def _headings(given: _Arguments, pattern: str | None) -> tuple[Axis, list[list[str]]]:
+    """The instances of `each`, and for each the headings that its column may have."""
+    node = given.nodes["each"]
+    found = fixed_instances(evaluate(node, given.scope), node, "each", "each = load")
+    if not len(found.index) or (pattern is not None and "*" not in pattern):
+        mend = """write for example csv("meters.csv", "P_*", each = load), where '*' stands for the label"""
+        raise error(node.span, "'each' needs some instances, and a heading for each", mend)
+    family, axis = found.family.name, found.family.select(found.index).axis
+    patterns = [pattern] if pattern else ["*", f"{family} *", f"{family}*", f"{family}[*]"]
+    assert axis is not None
+    return axis, [[each.replace("*", str(label)) for each in patterns] for label in found.labels]
+
+
+def _sheet_with(rows: Rows, names: list[str], header: int | None) -> Sheet:
+    for name in names:
+        with contextlib.suppress(GridError):
+            (sheet := find_sheet(rows, name, header)).find(name, sheet.header)
+            return sheet
+    return find_sheet(rows, None, header)
+
+
+def _by_instance(
+    sheet: Sheet, axis: Axis, headings: list[list[str]], given: _Arguments, call: t.Call
+) -> Data:
+    """The timestamps are read once for all columns."""
+    known = {folded(text) for each in sheet.headings for text in (each.name, each.text)}
+    timelines: _Timelines = {}
+    columns = []
+    for names in headings:
+        name = next((name for name in names if folded(name) in known), names[0])
+        columns.append(_series(sheet, name, given, call, timelines))
+        if columns[-1].dimension != columns[0].dimension:
+            message = f"the column '{name}' has another kind of unit than the first"
+            raise error(sheet.header, message, "give all columns a unit of one kind, or none")
+    return evolve(columns[0], numbers=np.column_stack([each.numbers for each in columns]), instances=axis)
+
+
+def _series(sheet: Sheet, name: str, given: _Arguments, call: t.Call, timelines: _Timelines) -> Data:
+    position = sheet.find(name, given.nodes.get("each", given.nodes.get("column", call)).span)
     measure, time_name = measure_of(sheet, position, name, call, given.scope), given.text("time")
     needs_stamps = [option for option in _FOR_TIMESTAMPS if option in given.nodes]
     named = sheet.find(time_name, given.nodes["time"].span) if time_name else None
     has_times = time_name != "" and named != position
     sheet = with_serial_dates(sheet, position, bool(needs_stamps or time_name)) if has_times else sheet
     times = find_time_columns(sheet, position, named, anywhere=bool(needs_stamps)) if has_times else None
-    count, lines = given.scope.model.clock[0], sheet.body.lines
+    count, lines = given.scope.model.calendar.periods, sheet.body.lines
 
     def numbers(rows: Sequence[int]) -> Floats:
         cells = read_cells(sheet, position, rows, given.decimal)
@@ -138,7 +194,7 @@ def _series(sheet: Sheet, name: str, given: _Arguments, call: t.Call) -> Data:
     if times is not None:
         may_stand = not (times.is_evident or needs_stamps or time_name)
         try:
-            values, extent = _over_time(sheet, times, position, numbers, measure, given, call)
+            values, extent = _over_time(sheet, times, position, numbers, measure, given, call, timelines)
             if may_stand and len(lines) == count != len(values):
                 message = f"the rows run {extent}, which is not the model's {count} periods"
                 raise error(sheet.header, message)
@@ -174,28 +230,41 @@ def _over_time(
     measure: Measure,
     given: _Arguments,
     call: t.Call,
+    timelines: _Timelines,
 ) -> tuple[Floats, str]:
     """A value for each period that is asked for, and words for the time that they cover."""
     start, end, zone = given.limit("from"), given.limit("to"), given.text("zone")
-    count, hours = given.scope.model.clock
+    calendar = given.scope.model.calendar
+    count, hours = calendar.periods, calendar.hours
+    own = None if start or end or not calendar.start else calendar.start
+    zone = zone or calendar.zone_name or None
+    if own:
+        start = periods.Limit(f"{own:%Y-%m-%d %H:%M:%S}", call.span)
     period = max(round(min(hours, 1e7) * 3600), 1)
     if not math.isclose(period, hours * 3600, rel_tol=1e-4):
         raise error(
             call.span, f"timestamps cannot be matched to periods of {hours * 3600:g} s", IN_FILE_ORDER
         )
     limit = start or end
-    timeline = TimeReader(
-        sheet,
-        times,
-        position,
-        DateHints(
-            given.text("dates", "dmy", "mdy", "ymd"), bool(limit or zone), limit.year if limit else None
-        ),
-        given.text("stamps", "start", "end"),
-        None if zone is None else find_zone(zone, given.nodes["zone"].span),
-        period,
-        given.warn,
-    ).read()
+    timeline = timelines[call] = (
+        timelines.get(call)
+        or TimeReader(
+            sheet,
+            times,
+            position,
+            DateHints(
+                given.text("dates", "dmy", "mdy", "ymd"), bool(limit or zone), limit.year if limit else None
+            ),
+            given.text("stamps", "start", "end"),
+            None if zone is None else find_zone(zone, given.nodes.get("zone", call).span),
+            period,
+            given.warn,
+        ).read()
+    )
+    if own and not timeline.has_dates:
+        start = None
+    elif own and own.tzinfo and timeline.is_absolute:
+        start = periods.Limit(own.isoformat(), call.span)
     rule = given.text("resample", "mean", "sum")
     stretch = periods.select(sheet, timeline, start, end, count and min(count * period, 10**10))
     step = int(stretch.lengths.min())

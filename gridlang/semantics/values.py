@@ -31,6 +31,8 @@ class Axis:
         return tuple(map(self.family_labels.__getitem__, self.index.tolist()))
 
     def equals(self, other: Axis) -> bool:
+        if self.index is other.index:
+            return self.family == other.family
         return self.family == other.family and self.index.tobytes() == other.index.tobytes()
 
     def take(self, positions: Array) -> Axis:
@@ -62,11 +64,8 @@ class Frame:
 
     @property
     def shape(self) -> tuple[int, int, int]:
-        return (
-            len(self.scenarios or "1"),
-            self.periods or 1,
-            1 if self.instances is None else len(self.instances),
-        )
+        instances = 1 if self.instances is None else len(self.instances.index)
+        return len(self.scenarios) if self.scenarios else 1, self.periods or 1, instances
 
     @property
     def size(self) -> int:
@@ -124,6 +123,14 @@ class Value:
     def gather(self, positions: Array, frame: Frame) -> Value:
         return self.with_entries(self.affine.take(positions.ravel()), frame)
 
+    def in_periods(self, periods: slice | Ints) -> Value:
+        """Those periods, as a time axis of their own."""
+        positions = self.frame.positions[:, periods]
+        undefined = int((np.arange(self.frame.shape[1])[periods] < self.undefined).sum())
+        return evolve(
+            self.gather(positions, evolve(self.frame, periods=positions.shape[1])), undefined=undefined
+        )
+
     def pick(self, positions: Ints, axis: Axis | None) -> Value:
         """The instances at `positions`, as those of `axis`."""
         frame = self.frame.with_instances(axis)
@@ -133,6 +140,8 @@ class Value:
 
     def spread(self, frame: Frame) -> Affine:
         """The entries over a frame that has at least this value's axes."""
+        if frame is self.frame:
+            return self.affine
         value, own, wanted = self, self.frame.instances, frame.instances
         if own is not None and wanted is not None and not own.equals(wanted):
             value = self.pick(own.positions(wanted), wanted)
@@ -176,12 +185,13 @@ class Objects:
 
 @frozen(eq=False)
 class Data:
-    """Numbers from a file or a list, not yet tied to an axis."""
+    """Numbers from a file or a list, not yet tied to an axis. With `instances`, they have a column for each."""
 
     numbers: Floats
     dimension: Dimension | None
     unit: Unit | None
     name: str
+    instances: Axis | None = None
 
 
 def common_frame(frames: list[Frame], span: Span) -> Frame:
@@ -192,7 +202,7 @@ def common_frame(frames: list[Frame], span: Span) -> Frame:
         scenarios, periods = scenarios or frame.scenarios or None, periods or frame.periods or None
         if frame.instances is not None:
             axes.append(frame.instances)
-    for axis in sorted(axes, key=lambda axis: not axis.own):
+    for axis in axes if len(axes) < 2 else sorted(axes, key=lambda axis: not axis.own):
         if instances is None:
             instances = axis
         elif not axis.equals(instances):
@@ -205,6 +215,9 @@ def common_frame(frames: list[Frame], span: Span) -> Frame:
                     f"these are over different instances: {_describe(instances)} and {_describe(axis)}",
                     "reduce one with 'sum(... over instance)', or select the same labels from both",
                 )
+    for frame in frames:
+        if frame.instances is instances and frame.periods == periods and frame.scenarios is scenarios:
+            return frame
     return Frame(scenarios, periods, instances)
 
 

@@ -10,6 +10,7 @@ from gridlang.ir import LOWER, SCENARIO, TIME, TOLERANCE, UPPER, Affine, Templat
 from gridlang.semantics import bare_numbers, expressions
 from gridlang.semantics.algebra import Algebra
 from gridlang.semantics.constraints import Limit, add_rows
+from gridlang.semantics.groups import group_key, groups_of
 from gridlang.semantics.lifting import is_known, lifted, needs_all_points
 from gridlang.semantics.scope import Scope
 from gridlang.semantics.values import Frame, Value, common_frame
@@ -71,7 +72,21 @@ def declare(statement: t.Variable, scope: Scope) -> Value:
 
 
 def choose(node: t.Choose, scope: Scope) -> Value:
-    """One decision an instance, for all periods and scenarios."""
+    """One decision an instance for all periods and scenarios, or for each group of them."""
+    if node.per is None:
+        return _choice(node, scope)
+    groups, algebra = groups_of(group_key(node.per, scope), node.per, scope), scope.at(node)
+    if groups.labels == (0,):
+        return _choice(node, scope)
+    total = Value.of(0, None)
+    for group, label in enumerate(groups.labels):
+        own = evolve(scope, name=f"{scope.name} in {label}")
+        scope.model.output.grouped[own.name] = value = _choice(node, own)
+        total = algebra.add(total, algebra.multiply(value, groups.mask(group, scope)))
+    return evolve(total, unit=value.unit)
+
+
+def _choice(node: t.Choose, scope: Scope) -> Value:
     algebra, limits = scope.at(node), node.range
     ends = [expressions.constant(end, scope) for end in (limits.low, limits.high, limits.step) if end]
     like = evolve(Value.of(0, algebra.shared_dimension("choose between", *ends)), unit=ends[1].unit)
@@ -129,6 +144,10 @@ def _decision(like: Value, ends: list[Affine], integer: bool, node: t.Node, scop
         start.with_constant(np.nan_to_num(start.constant, posinf=0, neginf=0)),
     )
     model.output.decisions.setdefault(scope.name, isinstance(node, t.Choose))
+    with np.errstate(invalid="ignore"):
+        room = (upper - lower).merged()
+    if not room.is_constant or room.constant.any():
+        model.output.open_decisions.add(scope.name)
     if scope.name in model.setting.fixed:
         frame, name = like.frame, scope.name * (scope.name in model.setting.changeable)
         real = Frame(

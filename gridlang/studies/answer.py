@@ -6,7 +6,7 @@ from gridlang.arrays import Label
 from gridlang.methods.multiobjective.goals import Goal
 from gridlang.methods.multiobjective.picking import Front
 from gridlang.methods.runtime import Outcome
-from gridlang.results import Conflict
+from gridlang.results import Conflict, Outage
 from gridlang.semantics import ScenarioSet
 from gridlang.studies.preparation import Prepared
 
@@ -15,7 +15,7 @@ from gridlang.studies.preparation import Prepared
 class Answer:
     """`goal` is what the outcome's cost measures.
 
-    Where a fixed plan is infeasible in the scenarios `failed`, the outcome is for the rest of `all_scenarios`.
+    Where the scenarios `failed` have no solution, the outcome is for the rest of `all_scenarios`.
     """
 
     prepared: Prepared
@@ -26,3 +26,5 @@ class Answer:
     all_scenarios: ScenarioSet | None = None
     seconds: float = 0.0
     conflicts: tuple[Conflict, ...] = ()
+    apart: tuple[Outage, ...] = ()
+    """Each scenario's own status, objective and bound, if it was solved alone."""

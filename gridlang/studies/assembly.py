@@ -15,6 +15,8 @@ from gridlang.methods.runtime import Run
 from gridlang.results import (
     DayFigures,
     DayFit,
+    NetworkState,
+    Outage,
     Pareto,
     ParetoPoint,
     Provenance,
@@ -27,6 +29,8 @@ from gridlang.studies import quantities
 from gridlang.studies.answer import Answer
 from gridlang.studies.large.readings import WindowReadings
 from gridlang.studies.large.solving import Schedule
+from gridlang.studies.late_reports import late_statements, solution_lookup, worked_out
+from gridlang.studies.outages import has_outages, moves, outage_table, with_dead_buses
 from gridlang.studies.readings import Readings
 from gridlang.verification.check import Replay
 from gridlang.verification.network import Network
@@ -45,8 +49,11 @@ def step_result(sources: Sources, run: Run, answer: Answer) -> ResultRecord:
         notes=tuple(_notes(answer, stage)),
         conflicts=answer.conflicts,
         warnings=tuple(map(str, prepared.warnings)),
-        provenance=_provenance(sources, prepared.compiled.formulation, run),
+        provenance=provenance(sources, prepared.compiled.formulation, run),
         period_hours=prepared.period_hours,
+        timestamps=prepared.model.calendar.timestamps,
+        zone=prepared.model.calendar.zone_name,
+        outages=answer.apart,
     )
     return _with_details(result, answer, readings) if readings else result
 
@@ -116,31 +123,59 @@ def _readings(answer: Answer, run: Run) -> Readings | WindowReadings:
 def _with_details(result: ResultRecord, answer: Answer, readings: Readings | WindowReadings) -> ResultRecord:
     prepared, state = answer.prepared, readings.network()
     compiled, network = prepared.compiled, Network(prepared.compiled)
+    duals = readings.duals(answer.goal)
+    if compiled.late_reports:
+        result = _with_late_reports(result, answer, readings, duals, state)
     scenarios, probabilities = compiled.operating_points.scenarios, compiled.probabilities
     if answer.all_scenarios:
         scenarios, probabilities = answer.all_scenarios.labels, answer.all_scenarios.probabilities
         if state:
             parts = {k: v for k, v in attrs.asdict(state, recurse=False).items() if isinstance(v, Quantity)}
             state = evolve(state, **_padded(parts, answer))  # type: ignore[arg-type]
-    electrical = {family.name for family in (*network.buses, *network.lines)}
+    stage = result.stages[0]
+    if state and scenarios and has_outages(compiled):
+        rows = answer.apart or [Outage(label, stage.status) for label in scenarios]
+        outages, energy = outage_table(state, rows, probabilities)
+        result = evolve(result, outages=outages, energy_not_supplied_kwh=energy)
     steps = compiled.template.steps if compiled.template else compiled.problem.atoms
     levels = (float(step.parameter[-1]) for step in steps if step.function in ("cvar", "quantile"))
-
-    def is_decision(name: str) -> bool:
-        is_state = name.partition(".")[0] in electrical and not name.endswith(".closed")
-        return name in compiled.decisions and (compiled.decisions[name] or not is_state)
-
     return evolve(
         result,
         plan=prepared.plan,
-        decisions=tuple(name for name in compiled.values if is_decision(name)),
+        decisions=tuple(
+            name for name in compiled.values if name in compiled.decisions and not network.is_state(name)
+        ),
+        switching=moves(network, stage.values),
         probabilities=quantities.laid_out(probabilities, Frame(scenarios), "") if scenarios else None,
         risk_levels=tuple(sorted(set(levels))),
         outcomes=_padded(readings.quantities(compiled.outcomes), answer),
         residuals=readings.residuals(),
-        duals=_padded(readings.duals(answer.goal), answer),
+        duals=_padded(duals, answer),
         network=state,
     )
+
+
+def _with_late_reports(
+    result: ResultRecord,
+    answer: Answer,
+    readings: Readings | WindowReadings,
+    duals: Mapping[str, Quantity],
+    state: NetworkState | None,
+) -> ResultRecord:
+    prepared, stage = answer.prepared, result.stages[0]
+    compiled, model, setting = prepared.compiled, prepared.model, prepared.model.setting
+    if answer.all_scenarios:
+        solved = np.flatnonzero([label not in answer.failed for label in answer.all_scenarios.labels])
+        setting = evolve(setting, scenarios=answer.all_scenarios.take(solved))
+    values = readings.quantities(compiled.values)
+    lookup = solution_lookup(compiled, values, duals, state, answer.goal.unit, prepared.period_hours)
+    statements = late_statements(model, compiled, prepared.step.statements)
+    reports, failed = worked_out(model.names.sources, setting, statements, lookup)
+    notes = (
+        f"the report '{name}' has no value: {err.diagnostics[0].message}" for name, err in failed.items()
+    )
+    stage = evolve(stage, reports={**stage.reports, **_padded(reports, answer)})
+    return evolve(result, stages=(stage,), notes=(*result.notes, *notes))
 
 
 def _padded(found: Mapping[str, Quantity], answer: Answer) -> dict[str, Quantity]:
@@ -153,7 +188,8 @@ def _padded(found: Mapping[str, Quantity], answer: Answer) -> dict[str, Quantity
 
 def _stage(answer: Answer, readings: Readings | WindowReadings | None, gap: float) -> Stage:
     prepared, outcome, goal = answer.prepared, answer.outcome, answer.goal
-    status = "infeasible" if answer.failed else outcome.status(gap)
+    is_proved = not answer.apart or any(each.status == "infeasible" for each in answer.apart)
+    status = ("infeasible" if is_proved else "stopped") if answer.failed else outcome.status(gap)
     stage = Stage(
         prepared.name, status, unit=goal.unit, failed_scenarios=answer.failed, seconds=answer.seconds
     )
@@ -185,9 +221,9 @@ def _stage(answer: Answer, readings: Readings | WindowReadings | None, gap: floa
             tuple(each.shown(cost) for each, cost in zip(ranked, row, strict=True)) for row in outcome.history
         ),
         failed_scenarios=(*answer.failed, *failing),
-        ac_check=evolve(replay.summary, passed=replay.passed and not answer.failed),
+        ac_check=evolve(replay.summary, passed=replay.passed and (bool(answer.apart) or not answer.failed)),
         reports=_padded(readings.quantities(compiled.reports, true=True), answer),
-        values=_padded(readings.quantities(compiled.values), answer),
+        values=_padded(with_dead_buses(readings.quantities(compiled.values)), answer),
     )
 
 
@@ -218,7 +254,10 @@ def _notes(answer: Answer, stage: Stage) -> list[str]:
     outcome = answer.outcome
     notes = _inexact_notes(*outcome.inexact, outcome.valid) * (outcome.point is not None)
     notes += [*outcome.notes, *(answer.front.notes if answer.front else ())]
-    if failed := stage.failed_scenarios:
+    for status, words in (("infeasible", "there is no solution"), ("stopped", "no solution was found")):
+        if own := [each.scenario for each in answer.apart if each.status == status]:
+            notes.append(f"{words} in {'scenario' if len(own) == 1 else 'scenarios'} {listing(own, 20)}")
+    if (failed := stage.failed_scenarios) and not answer.apart:
         verb = "is infeasible" if answer.failed else "fails the AC check"
         notes.append(
             f"the plan {verb} in {'scenario' if len(failed) == 1 else 'scenarios'} {listing(failed, 20)}"
@@ -247,7 +286,7 @@ def _versions(run: Run) -> dict[str, str]:
     return versions
 
 
-def _provenance(sources: Sources, formulation: str, run: Run) -> Provenance:
+def provenance(sources: Sources, formulation: str, run: Run) -> Provenance:
     source = sources.main.file.source
     params = {name: str(value) if np.isscalar(value) else "(data)" for name, value in sources.params.items()}
     digest = hashlib.sha256(sources.fingerprint()).hexdigest()

@@ -25,6 +25,7 @@ from gridlang.studies.answer import Answer
 from gridlang.studies.assembly import step_result
 from gridlang.studies.failures import explained, known_failures, needs_explaining, without_failed_scenarios
 from gridlang.studies.large.solving import TemplateSolver
+from gridlang.studies.outages import has_outages
 from gridlang.studies.preparation import Prepared, Study
 from gridlang.studies.quantities import as_decided
 from gridlang.studies.ranking import plan_ranking
@@ -62,18 +63,30 @@ class Turn:
             place = Span(self.study.sources.main.file.source)
             raise error(place, "the model is empty", "'gridlang example' lists models to start from")
 
+        if is_free and scenarios and policy.solves_outages_apart(run.options) and has_outages(compiled):
+            from gridlang.studies.large.contingencies import solve_apart
+
+            small = (
+                prepared
+                if compiled.template
+                else self.compile(scenarios, written_out=False, wants_template=True)
+            )
+            if answer := solve_apart(small, scenarios, run):
+                return answer
+
         # Reduce objectives and levels to single problems, each of which is solved, checked and bounded.
         if is_free and written_out and _has_meshed_plan(prepared, run):
             small = self.compile(scenarios, written_out=False, wants_template=True)
             solver = self._template_solver(small, run) if small.compiled.template else None
-            if solver and (answer := _traded_off(small, solver, run)).outcome.valid:
-                return answer
-        solver = (
-            self._template_solver(prepared, run)
-            if compiled.template
-            else self._level_solver(prepared, scenarios, run)
-        )
+            if solver and (planned := _traded_off(small, solver, run)).outcome.valid:
+                return planned
+        if not compiled.template:
+            return self.solve_written_out(prepared, scenarios, run)
+        solver = self._template_solver(prepared, run)
         return _traded_off(prepared, solver, run) if solver else self.solve(scenarios, run, written_out=True)
+
+    def solve_written_out(self, prepared: Prepared, scenarios: ScenarioSet | None, run: Run) -> Answer:
+        return _traded_off(prepared, self._level_solver(prepared, scenarios, run), run)
 
     def _template_solver(self, prepared: Prepared, run: Run) -> Solver | None:
         compiled, kin, tradeoff = prepared.compiled, self.study.kin, prepared.strategy.tradeoff

@@ -9,10 +9,12 @@ from attrs import evolve, frozen
 
 from gridlang.arrays import Floats, Label
 from gridlang.powerflow.flow import Flow, Grid, run_power_flow
+from gridlang.powerflow.settling import MOST_ROUNDS, Settling
+from gridlang.studies.network_state import Electrical, electrical
 from gridlang.verification.network import Network, currents
 from gridlang.verification.true_point import by_family, source_powers, source_shares
 
-_MOST_ROUNDS = 30
+_SETTLED = 1e-9
 
 
 class Reading(NamedTuple):
@@ -33,7 +35,7 @@ class Totals(NamedTuple):
     highest: float
 
 
-@frozen(eq=False)
+@frozen(eq=False, slots=False)
 class IdleFlow:
     """`x` holds a template's data, and is otherwise empty."""
 
@@ -54,6 +56,10 @@ class IdleFlow:
             float(voltages.min()),
             float(voltages.max()),
         )
+
+    @functools.cached_property
+    def electrical(self) -> Electrical:
+        return electrical(self.network, self.x, self.grid, self.flow)
 
     def readings(self) -> dict[str, Reading]:
         network, x, grid, buses = self.network, self.x, self.grid, self.network.buses[0].labels
@@ -101,14 +107,19 @@ def idle_flow(network: Network, at_voltages: Callable[[Floats], Network] | None)
     """Where a device's power depends on the voltage, `at_voltages` gives the network for the squares of those."""
     x, among = _data(network), network.compiled.operating_points.size
     grid = network.grid(x, network.set_voltages(x))
-    flow, settled = run_power_flow(grid, among), True
-    for _ in range(_MOST_ROUNDS):
+    flow, settled, settling = run_power_flow(grid, among), at_voltages is None, Settling()
+    given = network.member(network.buses, "v2", x)
+    for _ in range(MOST_ROUNDS):
         if at_voltages is None or not flow.converged.all():
             break
-        network = at_voltages(np.where(flow.energised, np.abs(flow.voltage), 1) ** 2)
+        found = np.where(flow.energised, np.abs(flow.voltage), 1) ** 2
+        if settled := bool(np.abs(found - given).max() <= _SETTLED):
+            break
+        network = at_voltages(given := settling.next(given, found))
         before, grid = grid, network.grid(x := _data(network), np.abs(grid.voltage))
-        if settled := bool(
-            np.abs(grid.injection - before.injection).max() <= 1e-10 * network.compiled.base_power
+        # Most devices that might follow the voltage do not.
+        if settled := np.allclose(given, found, 0, _SETTLED) and np.array_equal(
+            grid.injection, before.injection
         ):
             break
         flow = run_power_flow(grid, among)

@@ -12,6 +12,8 @@ from gridlang.semantics import CompiledFamily, Frame
 from gridlang.studies.quantities import laid_out
 from gridlang.verification.network import Network, currents
 
+_HOURS_A_YEAR = 8760
+
 
 class ByPoint(NamedTuple):
     """With `brief`, numbers that are the same in every operating point get no axes but their instances."""
@@ -74,7 +76,18 @@ def electrical(network: Network, x: Floats, grid: Grid, flow: Flow) -> Electrica
         "shunt_active": brief(1e3 * grid.shunt.real, "kW", buses),
         "shunt_reactive": brief(1e3 * grid.shunt.imag, "kvar", buses),
     }
+    if network.may_part:
+        members["unserved"] = ByPoint(1e3 * _unserved(network, x, flow), "kW", buses)
+        hours = _HOURS_A_YEAR * of_lines("failure_rate") * of_lines("repair_time")
+        members["outage_hours"] = brief(hours * of_lines("_failed"), "h")
     return Electrical(grid.slack, grid.regulated, members)
+
+
+def _unserved(network: Network, x: Floats, flow: Flow) -> Floats:
+    loads, shed = network.families("Load"), np.zeros(flow.energised.shape)
+    for family in network.families("LoadShedding"):
+        np.add.at(shed.T, family.buses[0], network.member([family], "shed", x).T)
+    return np.where(flow.energised, shed, network.at_buses(loads, network.member(loads, "demand", x)))
 
 
 def network_state(network: Network, found: Electrical, quantities: Mapping[str, Quantity]) -> NetworkState:

@@ -7,30 +7,42 @@ import numpy as np
 from attrs import evolve
 
 from gridlang.arrays import Array, Floats
-from gridlang.diagnostics import Diagnostic, GridError, Span, error
+from gridlang.diagnostics import Diagnostic, GridError, Span, error, listing
 from gridlang.ir import TemplateBuilder
 from gridlang.ir.windows import Window, windows
 from gridlang.methods import policy
 from gridlang.methods.runtime import Run, stream_tasks
-from gridlang.results import FlowRecord, Quantity
-from gridlang.semantics import Compiled, Decided, Instantiation, Setting, Sources
+from gridlang.results import FlowRecord, NetworkState, Outage, Quantity
+from gridlang.semantics import Compiled, Decided, Frame, Instantiation, ScenarioSet, Setting, Sources
 from gridlang.semantics.compiler import compile_model
 from gridlang.semantics.lifting import is_template_error
+from gridlang.semantics.namespace import Namespace
+from gridlang.semantics.setting import Solved
 from gridlang.semantics.size import MOST_WRITTEN_OUT, size_and_points
 from gridlang.studies.idle_flow import IdleFlow, Totals, idle_flow
 from gridlang.studies.large.deferring import BULKY, Layout, deferred_quantities
-from gridlang.studies.network_state import by_point
+from gridlang.studies.late_reports import as_solved, worked_out
+from gridlang.studies.network_state import by_point, network_state
+from gridlang.studies.outages import has_outages, outage_table
+from gridlang.studies.quantities import laid_out
+from gridlang.syntax import tree as t
 from gridlang.verification.network import Network
 from gridlang.verification.topology import network_errors
 
-_PLAIN_KINDS = {"Bus", "Line", "Shunt", "Load", "Generator", "Substation", "Renewable"}
 _SQUARES = "bus.v2"
 _BUSES_AT_ONCE, _FEWEST_POINTS = 600_000, 48
 """The first counts each bus once for every operating point."""
+_Flows = tuple[list[Totals], dict[str, Quantity], NetworkState]
 
 
-def power_flow(sources: Sources, run: Run) -> FlowRecord:
-    compiled = _template(sources, run) or _compiled(sources)
+def power_flow(
+    sources: Sources,
+    run: Run,
+    scenarios: ScenarioSet | None = None,
+    fixed: Mapping[str, Decided] | None = None,
+) -> FlowRecord:
+    setting = Setting(scenarios=scenarios, fixed=fixed or {}, idle=True)
+    model, compiled = _template(sources, setting, run) or _compiled(sources, setting)
     network = Network(compiled)
     if not network.size:
         place = Span(sources.main.file.source)
@@ -44,13 +56,16 @@ def power_flow(sources: Sources, run: Run) -> FlowRecord:
     if not network.slack(x).any():
         raise error(errors[0].span, errors[0].message, errors[0].mend)
     if compiled.template:
-        totals, values = _by_windows(compiled, run)
+        totals, values, state = _by_windows(compiled, run)
     else:
         errors += _wavering_regulators(network)
-        totals, values = _at_once(sources, network)
+        totals, values, state = _at_once(model, network)
     converged, count = all(each.converged for each in totals), compiled.operating_points.size
-    warnings = (*compiled.warnings, *(evolve(err, severity="warning") for err in errors))
-    return FlowRecord(
+    idle = _idle_decisions(model, network)
+    errors += [_idle_warning(idle, model.names)] if idle else []
+    reports, failures = _reports(model, setting, values) if converged else ({}, [])
+    warnings = (*compiled.warnings, *(evolve(err, severity="warning") for err in (*errors, *failures)))
+    record = FlowRecord(
         converged,
         sum(each.load for each in totals) / count,
         1e3 * sum(each.losses for each in totals) / count if converged else None,
@@ -58,24 +73,43 @@ def power_flow(sources: Sources, run: Run) -> FlowRecord:
         max(each.highest for each in totals) if converged else None,
         tuple(map(str, warnings)),
         values,
+        reports,
+        idle,
+        sources.main.file.source.name.encode(errors="replace").decode(),
+        model.calendar.hours,
+        model.calendar.timestamps,
+        model.calendar.zone_name,
+        laid_out(scenarios.probabilities, Frame(scenarios.labels), "") if scenarios else None,
+        network=state,
     )
+    return _with_outages(record, state, scenarios) if scenarios and has_outages(compiled) else record
 
 
-def _compiled(sources: Sources, fixed: Mapping[str, Decided] | None = None) -> Compiled:
-    return compile_model(Instantiation(sources, Setting(idle=True, fixed=fixed or {})), ())
+def follows_voltage(compiled: Compiled, names: Namespace) -> bool:
+    """Whether some device's power may depend on a voltage."""
+    for family in compiled.families:
+        own = family.members.get("_follows_voltage")
+        if family.labels and (family.device not in family.kinds or (own and own.numbers.any())):
+            return True
+    families = (each.content for own in names.families.values() for each in own)
+    written = (*names.of_kind(t.Statement, "set", "extend"), *names.definitions.values(), *families)
+    own_text = tuple(
+        each for each in (*written, *names.declared("function").values()) if isinstance(each, t.Node)
+    )
+    nodes = t.walk(tuple(each for each in own_text if not each.span.source.library))
+    return any(isinstance(node, t.Word) and node.text in ("v", "v2") for node in nodes)
 
 
-def _may_follow_voltage(compiled: Compiled) -> bool:
-    return any(not _PLAIN_KINDS & set(family.kinds) for family in compiled.families)
+def _compiled(sources: Sources, setting: Setting) -> tuple[Instantiation, Compiled]:
+    return (model := Instantiation(sources, setting)), compile_model(model, ())
 
 
-def _template(sources: Sources, run: Run) -> Compiled | None:
+def _template(sources: Sources, setting: Setting, run: Run) -> tuple[Instantiation, Compiled] | None:
     """None for a small model, and for one whose periods cannot be solved apart."""
-    setting = Setting(idle=True, template=True)
-    model = Instantiation(sources, setting)
+    model = Instantiation(sources, setting := evolve(setting, template=True))
     if model.names.unusable:
         return None
-    size, points = size_and_points(model, None)
+    size, points = size_and_points(model, setting.scenarios)
     if "template" not in policy.choose_methods(policy.StageStructure(size, points), run.options):
         return None
     try:
@@ -92,38 +126,41 @@ def _template(sources: Sources, run: Run) -> Compiled | None:
     ]
     if not network.size or not all(each.is_constant for each in generators):
         return None
-    if not _may_follow_voltage(compiled):
-        return compiled
-    fixed = {_SQUARES: Decided(np.ones((1, network.size)), network.buses[0].labels, "")}
-    model = Instantiation(sources, evolve(setting, fixed=fixed, changeable=frozenset(fixed)))
+    if not follows_voltage(compiled, model.names):
+        return model, compiled
+    fixed = {**setting.fixed, _SQUARES: Decided(np.ones((1, network.size)), network.buses[0].labels, "")}
     with contextlib.suppress(GridError):
-        varying, builder = compile_model(model, ()), model.output.builder
+        other, varying = _compiled(sources, evolve(setting, fixed=fixed, changeable=frozenset([_SQUARES])))
+        builder, members = other.output.builder, Network(varying).buses[0].members
         assert isinstance(builder, TemplateBuilder)
-        members = Network(varying).buses[0].members
         if _SQUARES not in builder.observed:
             follows = any(
                 _SQUARES in builder.names_in(members[name].affine) for name in ("active", "reactive")
             )
-            return varying if follows else compiled
+            return model, varying if follows else compiled
     return None
 
 
-def _at_once(sources: Sources, network: Network) -> tuple[list[Totals], dict[str, Quantity]]:
+def _at_once(model: Instantiation, network: Network) -> _Flows:
     def at_voltages(squared: Floats) -> Network:
-        return Network(_compiled(sources, {_SQUARES: Decided(squared, network.buses[0].labels, "")}))
+        known = {_SQUARES: Solved(squared.reshape(*network.shape, -1), network.buses[0].labels, "")}
+        return Network(_compiled(model.names.sources, evolve(model.setting, solved=known.get))[1])
 
-    solved = idle_flow(network, at_voltages if _may_follow_voltage(network.compiled) else None)
-    readings = solved.readings().items()
-    return [solved.totals], {
-        name: by_point(network, each.numbers(), each.unit, each.labels) for name, each in readings
+    solved = idle_flow(network, at_voltages if follows_voltage(network.compiled, model.names) else None)
+    values = {
+        name: by_point(network, each.numbers(), each.unit, each.labels)
+        for name, each in solved.readings().items()
     }
+    state = {name: by_point(network, *each) for name, each in solved.electrical.members.items()}
+    return [solved.totals], values, network_state(network, solved.electrical, state)
 
 
-def _by_windows(compiled: Compiled, run: Run) -> tuple[list[Totals], dict[str, Quantity]]:
+def _by_windows(compiled: Compiled, run: Run) -> _Flows:
     """The largest values are not kept. Asking for them runs the power flows again."""
     assert compiled.template is not None
     template, frame, compiled = compiled.template, compiled.operating_points, evolve(compiled, values={})
-    cut = windows(template.shape, max(_BUSES_AT_ONCE // Network(compiled).size, _FEWEST_POINTS))
+    network = Network(compiled)
+    cut = windows(template.shape, max(_BUSES_AT_ONCE // network.size, _FEWEST_POINTS))
 
     def part(window: Window) -> Compiled:
         return compiled.over(template.part(window.scenarios, window.periods))
@@ -131,7 +168,14 @@ def _by_windows(compiled: Compiled, run: Run) -> tuple[list[Totals], dict[str, Q
     def read(keys: Sequence[str]) -> Callable[[int], Mapping[str, Array]]:
         return lambda index: _summed_up(part(cut[index]), keys, run)[1]
 
-    first = _solved(part(Window(slice(0, 1), slice(0, 1), 0))).readings()
+    def read_state(_: Sequence[str]) -> Callable[[int], Mapping[str, Array]]:
+        return lambda index: {
+            name: each.numbers for name, each in _solved(part(cut[index])).electrical.members.items()
+        }
+
+    # Two periods and two scenarios tell what varies.
+    sample = _solved(part(Window(slice(0, 2), slice(0, 2), 0)))
+    first, members = sample.readings(), sample.electrical.members
     small = [name for name, each in first.items() if len(each.labels) * frame.size <= BULKY]
     tasks = ((part(window), small) for window in cut)
     found = list(run.progress.counted(stream_tasks(_summed_up, tasks, run), len(cut)))
@@ -142,8 +186,13 @@ def _by_windows(compiled: Compiled, run: Run) -> tuple[list[Totals], dict[str, Q
             np.broadcast_to(own[name], (len(window.points), len(first[name].labels)))
             for window, (_, own) in zip(cut, found, strict=True)
         ]
-        values[name] = by_point(Network(compiled), np.vstack(pieces), first[name].unit, first[name].labels)
-    return [totals for totals, _ in found], values
+        values[name] = by_point(network, np.vstack(pieces), first[name].unit, first[name].labels)
+    state = {name: by_point(network, *each) for name, each in members.items() if len(each.numbers) == 1}
+    layouts = {
+        name: Layout(frame, each.unit, each.labels) for name, each in members.items() if name not in state
+    }
+    state |= deferred_quantities(layouts, cut, read_state, run.executor.jobs, compiled.size)
+    return [totals for totals, _ in found], values, network_state(network, sample.electrical, state)
 
 
 def _solved(part: Compiled) -> IdleFlow:
@@ -151,7 +200,7 @@ def _solved(part: Compiled) -> IdleFlow:
     assert template is not None
 
     def at_voltages(squared: Floats) -> Network:
-        return Network(part.over(template.with_numbers({_SQUARES: squared[None]})))
+        return Network(part.over(template.with_numbers({_SQUARES: squared.reshape(*template.shape, -1)})))
 
     follows = any(each.name == _SQUARES for each in template.given)
     return idle_flow(Network(part), at_voltages if follows else None)
@@ -163,10 +212,86 @@ def _summed_up(part: Compiled, keys: Sequence[str], _: Run) -> tuple[Totals, dic
     return solved.totals, {key: readings[key].numbers() for key in keys}
 
 
+def _reports(
+    model: Instantiation, setting: Setting, values: Mapping[str, Quantity]
+) -> tuple[dict[str, Quantity], list[Diagnostic]]:
+    def lookup(name: str) -> Solved | None:
+        if name not in (_SQUARES, "bus.v"):
+            return as_solved(values[name]) if name in values else None
+        # As in a solve, a dead bus counts as 1 pu.
+        found = as_solved(values["bus.v"])
+        return evolve(
+            found, numbers=np.where(found.numbers > 0, found.numbers, 1) ** (1 + (name == _SQUARES))
+        )
+
+    declared = model.names.declared("report")
+    if not declared:
+        return {}, []
+    reports, failed = worked_out(model.names.sources, setting, declared.values(), lookup)
+    return reports, [
+        Diagnostic(
+            declared[name].span, f"a power flow gives this report no value: {err.diagnostics[0].message}", ""
+        )
+        for name, err in failed.items()
+    ]
+
+
+def _idle_decisions(model: Instantiation, network: Network) -> tuple[str, ...]:
+    """A network's own generators have set points, and so are not idle."""
+    own = {name for name, sources in model.names.families.items() if sources[0].from_network}
+    skipped = {
+        each.name
+        for each in network.families("Generator")
+        if each.name in own or "StaticGenerator" in each.kinds
+    }
+    skipped |= {each.name for each in network.families("Substation")}
+    open_ = model.output.open_decisions - model.setting.fixed.keys()
+    return tuple(
+        name
+        for name in network.compiled.decisions
+        if name in open_
+        and "._" not in name
+        and not network.is_state(name)
+        and name.partition(".")[0] not in skipped
+    )
+
+
+def _idle_warning(idle: tuple[str, ...], names: Namespace) -> Diagnostic:
+    first = idle[0].partition(".")[0].partition(" ")[0]
+    span = names.families[first][0].use if first in names.families else names.definitions[first].span
+    message = f"a power flow decides nothing, and leaves idle at their start values: {listing(idle, 12)}"
+    return Diagnostic(
+        span, message, "use 'gridlang solve', or write a rule as a 'let', which a power flow obeys"
+    )
+
+
+def _with_outages(record: FlowRecord, state: NetworkState, scenarios: ScenarioSet) -> FlowRecord:
+    def by_scenario(quantity: Quantity) -> Floats:
+        numbers = as_solved(quantity).numbers
+        return np.broadcast_to(numbers, (len(scenarios.labels), *numbers.shape[1:]))
+
+    voltage, low, high, loading = map(by_scenario, (state.voltage, state.vmin, state.vmax, state.loading))
+    is_broken = (((voltage > 0) & (voltage < low - 1e-4)) | (voltage > high + 1e-4)).any(axis=(1, 2))
+    is_broken |= (loading > 100.01).any(axis=(1, 2))
+    rows = [
+        Outage(
+            label, "no power flow" if np.isnan(own).any() else "outside limits" if broken else "within limits"
+        )
+        for label, own, broken in zip(scenarios.labels, voltage, np.asarray(is_broken), strict=True)
+    ]
+    outages, energy = outage_table(state, rows, scenarios.probabilities)
+    return evolve(record, outages=outages, energy_not_supplied_kwh=energy)
+
+
 def _wavering_regulators(network: Network) -> list[Diagnostic]:
-    message = "'holds_voltage' varies by period, and a power flow regulates only where it is always true"
+    message = (
+        "a power flow regulates only where 'holds_voltage' and 'in_service' are always true, but they vary"
+    )
     return [
-        Diagnostic(family.spans[0], message, "give it one value", severity="warning")
+        Diagnostic(family.spans[0], message, "give each one value", severity="warning")
         for family in network.families("Generator")
-        if np.ptp(network.member([family], "holds_voltage", np.empty(0)), axis=0).any()
+        for holds, runs in [
+            [network.member([family], name, np.empty(0)) for name in ("holds_voltage", "in_service")]
+        ]
+        if np.ptp(holds * runs, axis=0).any()
     ]

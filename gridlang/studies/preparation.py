@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -22,7 +23,7 @@ from gridlang.semantics.rebinding import rebound
 from gridlang.semantics.setting import Decided, ScenarioSet, Setting
 from gridlang.semantics.size import MOST_WRITTEN_OUT, check_size, size_and_points
 from gridlang.studies.stages import Step, check_conditions, check_decided, decided_names, plan_steps
-from gridlang.studies.strategy import Strategy, read_strategy
+from gridlang.studies.strategy import Rolling, Strategy, read_rolling, read_strategy
 from gridlang.verification.network import Network
 from gridlang.verification.topology import network_errors
 
@@ -42,6 +43,7 @@ class Prepared:
     period_hours: float
     warnings: tuple[Diagnostic, ...]
     model: Instantiation
+    step: Step
 
     @property
     def goals(self) -> tuple[Goal, ...]:
@@ -106,6 +108,18 @@ class Study:
     ) -> policy.StageStructure:
         return policy.StageStructure(*size_and_points(self._outline, scenarios), wants_template)
 
+    def families_of(self, device: str) -> list[str]:
+        """Those of a library device, or of a kind of it."""
+        names, found = self._outline.names, []
+        for name, sources in names.families.items():
+            with contextlib.suppress(GridError):
+                found += [name] * names.device(sources[0].device).is_library(device)
+        return found
+
+    def rolling(self, window: object, step: object) -> Rolling | None:
+        """The model's rolling horizon, with the caller's lengths in place of its own."""
+        return read_rolling(self.steps, {"window": window, "step": step}, self._outline)
+
     def with_sources(self, sources: Sources) -> Study:
         return Study(sources, self.formulation, self._seed)
 
@@ -162,7 +176,7 @@ class Study:
         prepared = prepared or (
             self._template(step, scenarios, fixed, structure.size) if is_template else None
         )
-        prepared = prepared or self._compile(step, Setting(self.formulation, scenarios, fixed=fixed))
+        prepared = prepared or self.compile(step, Setting(self.formulation, scenarios, fixed=fixed))
         if is_kept:
             self._compiled[step, scenarios, is_template] = prepared
         found = network_errors(Network(prepared.compiled)) if network else []
@@ -188,7 +202,7 @@ class Study:
             return evolve(known[1], compiled=compiled)
         for changeable in dict.fromkeys((self.kin.changeable, frozenset[str]())):
             try:
-                prepared = self._compile(step, evolve(setting, changeable=changeable))
+                prepared = self.compile(step, evolve(setting, changeable=changeable))
             except GridError as err:
                 if not changeable and size > (
                     MOST_WRITTEN_OUT if is_template_error(err) else policy.QUICK_TO_WRITE_OUT
@@ -199,7 +213,7 @@ class Study:
                 return prepared
         return None
 
-    def _compile(self, step: Step, setting: Setting) -> Prepared:
+    def compile(self, step: Step, setting: Setting) -> Prepared:
         fixed = setting.fixed
         decide = [node for part in step.parts for node in part.directives("decide")]
         shared: list[str] = []
@@ -215,6 +229,10 @@ class Study:
             check_conditions(step, self._outline, model)
             check_decided(decide, model)
             strategies, levels = _levels(step, compiled, model)
+            if compiled.late_reports:
+                from gridlang.studies.late_reports import check_late_reports
+
+                check_late_reports(model, compiled, step.statements)
         for name in fixed.keys() - compiled.decisions.keys():
             message = f"the plan holds '{name}', which is no decision of this model"
             model.errors.report(error(None, message, "use a plan made for this model"))
@@ -233,6 +251,7 @@ class Study:
             model.clock[1],
             tuple(dict.fromkeys(model.errors.diagnostics)),
             model,
+            step,
         )
 
 

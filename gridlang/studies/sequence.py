@@ -1,9 +1,12 @@
 """A study's steps in turn, each passing its decisions on."""
 
+import functools
 import time
+from collections.abc import Callable
 
 from attrs import evolve
 
+from gridlang.diagnostics import error
 from gridlang.methods import policy
 from gridlang.methods.runtime import Flag, Run
 from gridlang.results import ResultRecord
@@ -12,6 +15,7 @@ from gridlang.studies.assembly import day_fits, study_result
 from gridlang.studies.driver import Turn, plan_of, solve_stage
 from gridlang.studies.judging import judged, solve_refining
 from gridlang.studies.preparation import Study
+from gridlang.studies.strategy import Rolling
 
 
 def solve_study(
@@ -20,6 +24,7 @@ def solve_study(
     earlier: ResultRecord | None,
     last_scenarios: tuple[ScenarioSet | None] | None,
     trial: ScenarioSet | None = None,
+    rolling: Rolling | None = None,
 ) -> ResultRecord:
     """With an `earlier` plan, only the last step is solved. `last_scenarios` holds a set that replaces that step's.
 
@@ -40,7 +45,7 @@ def solve_study(
         turn.with_progress(task="compiling").report()
         scenarios = last_scenarios[0] if is_last and last_scenarios else study.scenarios(step)
         turn = turn.with_progress(task=f"stage {step.owner.name}" if len(steps) > 1 else "solving")
-        solve = solve_refining if scenarios and scenarios.source and not plan else solve_stage
+        solve = _way(study, scenarios, rolling, refines=not plan)
         result = solve(Turn(study, study.steps.index(step), dict(fixed)), scenarios, turn)
         if results and result.status == "stopped" and turn.stopped():
             break
@@ -54,3 +59,23 @@ def solve_study(
         found = judged(Turn(study, len(study.steps) - 1, fixed), trial, run)[0]
         results[-1] = evolve(results[-1], out_of_sample=found)
     return study_result(results, is_complete, run, time.monotonic() - run.deadline.began)
+
+
+def _way(
+    study: Study, scenarios: ScenarioSet | None, rolling: Rolling | None, *, refines: bool
+) -> Callable[[Turn, ScenarioSet | None, Run], ResultRecord]:
+    changed = [each.target for each in scenarios.overrides] if scenarios else []
+    envelopes = [name for name in study.families_of("Envelope") if f"{name}.use" not in changed]
+    if envelopes and rolling:
+        raise error(
+            None, "envelopes cannot be found in a rolling horizon", "solve each window as a model of its own"
+        )
+    if envelopes:
+        from gridlang.studies.envelopes import solve_envelopes
+
+        return functools.partial(solve_envelopes, envelopes)
+    if rolling:
+        from gridlang.studies.rolling import solve_rolling
+
+        return functools.partial(solve_rolling, rolling)
+    return solve_refining if scenarios and scenarios.source and refines else solve_stage

@@ -1,18 +1,20 @@
 """The `solve` and `pick` statements of a stage, checked and evaluated."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from attrs import evolve, frozen
 
 from gridlang.arrays import Floats
-from gridlang.diagnostics import error, listing, suggest
+from gridlang.diagnostics import Source, Span, error, listing, suggest
 from gridlang.metaheuristics.ranking import ahp_weights
 from gridlang.methods.multiobjective.goals import Method
 from gridlang.semantics import Context, Objective, Scope, Value, expressions
 from gridlang.semantics.calls import bind
-from gridlang.studies.stages import Part
+from gridlang.studies.stages import Part, Step
 from gridlang.syntax import tree as t
+from gridlang.syntax.parser import parse_expression
+from gridlang.units import TIME
 
 MOST_POINTS = 1000
 _TRADEOFFS = {
@@ -28,7 +30,7 @@ _SEARCHES = {
     "enumerate": ["weights"],
 }
 _REFORMULATIONS = {"kkt": ["complementarity", "big_m", "relax_integers"]}
-_SOLVES = {**_TRADEOFFS, **_SEARCHES, **_REFORMULATIONS, "auto": []}
+_SOLVES = {**_TRADEOFFS, **_SEARCHES, **_REFORMULATIONS, "auto": [], "rolling": ["window", "step"]}
 _PICKS = {"topsis": ["weights"], "grey_target": ["weights"]}
 _COUNTS = {"points": MOST_POINTS, "particles": 10_000, "beetles": 10_000, "iterations": 1_000_000}
 _COMPLEMENTARITY = ("sos1", "duality", "big_m")
@@ -45,6 +47,49 @@ class Strategy:
     pick: Method | None = None
 
 
+@frozen
+class Rolling:
+    """In periods."""
+
+    window: int
+    step: int
+
+
+def read_rolling(steps: Sequence[Step], given: Mapping[str, object], model: Context) -> Rolling | None:
+    scope, arguments, span = Scope(model, "solve"), dict[str, t.Expression](), None
+    for node in (node for step in steps for part in step.parts for node in part.directives("solve")):
+        if (call := _as_call(node, scope, "solve", _SOLVES)).function.text == "rolling":
+            arguments, span = bind(call, [], _SOLVES["rolling"]), call.span
+    for name, text in given.items():
+        if text is not None:
+            span = Span(Source(f"--{name}", str(text)), 1)
+            arguments[name] = parse_expression(str(text), span)
+    if span and len(steps) > 1:
+        raise error(
+            span, "a rolling horizon cannot run through several stages", "give the model one objective"
+        )
+    return span and _rolling(arguments, span, scope)
+
+
+def _rolling(arguments: Mapping[str, t.Expression], span: Span, scope: Scope) -> Rolling:
+    calendar, counts = scope.model.calendar, {"step": 1}
+    if not calendar.periods or "window" not in arguments:
+        mend = "give the model a 'time' statement, and write 'solve rolling(window = 24 h, step = 1 h)'"
+        raise error(span, "a rolling horizon needs periods and a window", mend)
+    for name, node in arguments.items():
+        length = expressions.scalar(node, scope)
+        count = round(length.numbers.item() / (calendar.hours if length.dimension else 1), 9)
+        if (length.dimension or TIME) != TIME or not 1 <= count < np.inf or count % 1:
+            mend = f"give a number of periods, or a multiple of {calendar.hours:g} h"
+            raise error(node.span, f"the {name} is not one or more whole periods", mend)
+        counts[name] = int(count)
+    if counts["step"] > counts["window"]:
+        raise error(
+            arguments["step"].span, "the step is longer than the window", "shorten it, or widen the window"
+        )
+    return Rolling(counts["window"], counts["step"])
+
+
 def read_strategy(part: Part, objectives: Sequence[Objective], model: Context, ranked: bool) -> Strategy:
     """`ranked` tells that an earlier stage's search ranks the objectives."""
     scope, strategy = Scope(model, "solve"), Strategy()
@@ -58,7 +103,9 @@ def read_strategy(part: Part, objectives: Sequence[Objective], model: Context, r
                 "kkt": "reformulation",
             }
             field = slot.get(name, "pick")
-            if name == "auto":
+            if name == "rolling":
+                _rolling(bind(call, [], known[name]), call.span, scope)
+            if name in ("auto", "rolling"):
                 continue
             if getattr(strategy, field):
                 raise error(

@@ -61,6 +61,10 @@ class Builder:
 
     _bare_number = _number
 
+    def _clock_time(self, span: Span, text: t.Word) -> t.Number:
+        hours = sum(int(part) / 60**place for place, part in enumerate(text.text.split(":")))
+        return t.Number(span, hours, t.Word(span, "h"))
+
     def _group(self, span: Span, items: tuple[t.Expression, ...]) -> t.Expression:
         return items[0] if len(items) == 1 else t.Items(span, items)
 
@@ -119,8 +123,9 @@ class Builder:
     def _import_(self, span: Span, path: t.Word) -> t.Directive:
         return t.Directive(span, "import", (t.String(path.span, _unquote(path)),))
 
-    def _time(self, span: Span, count: t.Expression, length: t.Expression) -> t.Directive:
-        return t.Directive(span, "time", (count, length))
+    def _time(self, span: Span, *values: t.Expression | None) -> t.Directive:
+        """The number of periods and their length, then any start and zone."""
+        return t.Directive(span, "time", tuple(filter(None, values)))
 
     def _decide(self, span: Span, names: tuple[t.Expression, ...]) -> t.Directive:
         return t.Directive(span, "decide", names)

@@ -14,7 +14,7 @@ STATEMENTS = (
     "total|var"
 )
 CLAUSES = (
-    "at|between|by|choose|correlation|else|follows|from|if|in|is|of|on|over|period|periods|same|start|then|"
+    "at|between|by|choose|correlation|else|follows|from|if|in|is|of|on|over|per|period|periods|same|start|then|"
     "when"
 )
 LOGIC = "and|not|or"
@@ -49,6 +49,7 @@ class GridlangLexer(RegexLexer):
             (r"#.*", Comment.Single),
             (r'"[^"\n]*"', String),
             (r"\.\.|->|[<>=!]=|[-+*/^<>=~]", Operator),
+            (r"[0-9]{1,2}(?::[0-5][0-9]){1,2}", Number),
             (rf"({_NUMBER})(?:([ \t]*)({_UNIT}))?", bygroups(Number, Whitespace, Keyword.Type)),
             (rf"(\.)({_NAME})", bygroups(Punctuation, Name.Attribute)),
             (rf'(in)([ \t]+)({_UNIT})(?=[ \t]*(?:[,#"}};]|$))', bygroups(Keyword, Whitespace, Keyword.Type)),

@@ -75,6 +75,7 @@ class Argument(Node):
     name: Word | None
     value: Expression
     over: Word | None
+    by: Expression | None = None
 
 
 @frozen(eq=False)
@@ -93,6 +94,7 @@ class Range(Expression):
 @frozen(eq=False)
 class Choose(Expression):
     range: Range
+    per: Expression | None = None
 
 
 @frozen(eq=False)

@@ -1,6 +1,9 @@
 """Columns that are longer than the model's horizon, and arithmetic on them."""
 
+from attrs import evolve
+
 from gridlang.semantics import Context, Data, Instantiation, Scope, expressions
+from gridlang.semantics.calendar import Calendar
 from gridlang.syntax import tree as t
 from gridlang.uncertainty.targets import Target
 
@@ -9,12 +12,12 @@ class _OverHistory(Instantiation):
     """The model with as many periods as its history has, so that whole columns can be combined."""
 
     def __init__(self, model: Context, steps: int) -> None:
-        self._clock = steps, model.clock[1]
+        self._calendar = evolve(model.calendar, periods=steps)
         super().__init__(model.names.sources, model.setting)
 
     @property
-    def clock(self) -> tuple[int | None, float]:
-        return self._clock
+    def calendar(self) -> Calendar:
+        return self._calendar
 
 
 def sources_of(target: Target, node: t.Expression) -> list[tuple[t.Node, object]]:

@@ -10,7 +10,7 @@ from gridlang.semantics import Context, Instantiation, ScenarioSet, Scope, Setti
 from gridlang.semantics.calls import bind
 from gridlang.semantics.families import inline_table
 from gridlang.syntax import tree as t
-from gridlang.uncertainty import days, listed, sampled
+from gridlang.uncertainty import days, enumerated, listed, sampled
 from gridlang.uncertainty.data import from_data
 from gridlang.uncertainty.outcomes import Outcomes, as_scenario_set, product
 from gridlang.uncertainty.recipes import Recipe
@@ -22,6 +22,7 @@ _MAKERS: dict[str, Callable[[Recipe], Outcomes]] = {
     "latin_hypercube": sampled.sample,
     "wasserstein": sampled.wasserstein,
     "typical_days": days.typical_days,
+    "corners": enumerated.corners,
 }
 _TABLES = ("csv", "excel")
 
@@ -113,6 +114,10 @@ def _evaluate(node: t.Expression, statement: t.Scenarios, scope: Scope, seed: in
             return _MAKERS[node.function.text](Recipe(node, statement.fields, scope, seed))
         case t.Call() if node.function.text == "reduce":
             return reduced(node, scope, inner)
+        case t.Call() if node.function.text == "outages":
+            return enumerated.outages(node, scope)
+        case t.Call() if node.function.text == "years":
+            return enumerated.years(node, scope, inner)
         case t.Call() if node.function.text == EVERY_DAY:
             return days.every_day(inner(bind(node, ["days"])["days"]), node.span)
         case t.Call() if node.function.text in _TABLES:
@@ -120,7 +125,7 @@ def _evaluate(node: t.Expression, statement: t.Scenarios, scope: Scope, seed: in
             if not isinstance(table, Table):
                 raise error(node.span, "a scenario set needs the whole table", "leave out the column's name")
             return listed.from_table(scope.model, table, node.span)
-    known = [*_MAKERS, "reduce", EVERY_DAY, *_TABLES]
+    known = [*_MAKERS, "reduce", "outages", "years", EVERY_DAY, *_TABLES]
     mend = f"name sets, multiply them with '*', or use one of {listing(known)}"
     if isinstance(node, t.Call):
         name = node.function

@@ -65,7 +65,7 @@ class Checker:
                 true = true_point(network, problem, x, grid, flow) if flow.converged.all() else x
             voltage = np.where(flow.energised, np.abs(flow.voltage), np.nan)
             self._check_rows(solved, x, true, found)
-            self._check_solvable(grid, flow, found)
+            self._check_solvable(x, grid, flow, found)
             check_limits(network, true, grid, flow, voltage, found)
             if not compiled.approximate:
                 self._check_agreement(grid, flow, voltage, claimed, found)
@@ -75,7 +75,9 @@ class Checker:
             float(extreme(values[known])) if known.any() else None
             for extreme, values in ((np.max, np.abs(voltage - claimed)), (np.min, voltage), (np.max, voltage))
         ]
-        summary = AcCheck(not found.count, extremes[0], extremes[1], extremes[2], tuple(found.listed))
+        summary = AcCheck(
+            not found.count, extremes[0], extremes[1], extremes[2], tuple(found.listed), tuple(found.binding)
+        )
         return Replay(
             summary, found.failed, x if found.count or compiled.approximate else true, true, grid, flow
         )
@@ -165,12 +167,15 @@ class Checker:
     def _bus_names(self) -> list[str]:
         return self._network.names(self._network.buses)
 
-    def _check_solvable(self, grid: Grid, flow: Flow, found: Findings) -> None:
+    def _check_solvable(self, x: Floats, grid: Grid, flow: Flow, found: Findings) -> None:
         diverged, zero = ~flow.converged[:, None] * 1.0, np.zeros((1, 1))
         found.by_point("no power flow solution", lambda: ["network"], diverged, zero, zero, "")
         stranded = ~flow.energised * np.abs(grid.injection)
         excess = stranded / self._compiled.base_power
         found.by_point("not supplied", self._bus_names, excess, 1e3 * stranded, zero, "kVA")
+        if self._network.may_part:
+            is_live = flow.energised * (1 - self._network.member(self._network.buses, "_on", x))
+            found.by_point("live, though taken for dead", self._bus_names, is_live, zero, zero, "")
 
     def _check_agreement(
         self, grid: Grid, flow: Flow, voltage: Floats, claimed: Floats, found: Findings

@@ -20,6 +20,7 @@ class Findings:
         self._compiled, self._points = compiled, points
         self.failed = np.zeros(compiled.shape, bool)
         self.listed: list[Violation] = []
+        self.binding: list[Violation] = []
         self.count = 0
 
     def by_point(
@@ -37,6 +38,26 @@ class Findings:
             figures = (float(np.broadcast_to(each, excess.shape)[point, element]) for each in (value, limit))
             self.listed.append(
                 Violation(kind, labels[element], *self._when(point), next(figures), next(figures), unit)
+            )
+
+    def of_limit(
+        self,
+        kinds: tuple[str, str],
+        names: Callable[[], list[str]],
+        excess: Array,
+        value: Array,
+        limit: Array,
+        unit: str,
+    ) -> None:
+        """`kinds` name the violation and the limit. Where the limit is only reached, the nearest place is kept."""
+        nearest = np.fmax.reduce(excess, axis=None, initial=-np.inf)
+        if nearest > TOLERANCE:
+            self.by_point(kinds[0], names, excess, value, limit, unit)
+        elif nearest >= -TOLERANCE:
+            point, element = divmod(int(np.nanargmax(excess)), excess.shape[1])
+            figures = (float(np.broadcast_to(each, excess.shape)[point, element]) for each in (value, limit))
+            self.binding.append(
+                Violation(kinds[1], names()[element], *self._when(point), next(figures), next(figures), unit)
             )
 
     def by_tag(self, kind: str, tags: Ints, excess: Floats) -> None:
@@ -86,4 +107,5 @@ def joined(checks: Sequence[AcCheck]) -> AcCheck:
         extreme(min, "min_voltage_pu"),
         extreme(max, "max_voltage_pu"),
         tuple(violation for found in worst for violation in found),
+        tuple({each.kind: each for check in reversed(checks) for each in check.binding}.values()),
     )

@@ -23,6 +23,12 @@ class Network:
     def families(self, kind: str) -> list[CompiledFamily]:
         return [family for family in self.compiled.families if kind in family.kinds and family.labels]
 
+    def is_state(self, decision: str) -> bool:
+        """Whether this is one of the network's own voltages and flows."""
+        family, _, member = decision.partition(".")
+        is_own = any(family == each.name for each in (*self.buses, *self.lines))
+        return is_own and member not in ("closed", "island_source") and not self.compiled.decisions[decision]
+
     def port(self, families: list[CompiledFamily], name: str) -> Ints:
         return join([family.ports[name] for family in families], np.int64)
 
@@ -58,6 +64,21 @@ class Network:
 
     def slack(self, x: Floats) -> Bools:
         return np.asarray(self.member(self.buses, "_slack", x)[0] > 0)
+
+    def forming(self, x: Floats) -> Bools | None:
+        """The buses that hold the voltage of an island."""
+        if not self.buses[0].members["_islands"].numbers.any():
+            return None
+        return np.asarray(self.member(self.buses, "_root", x) > 0.5)
+
+    @property
+    def is_reconfigurable(self) -> bool:
+        return bool(self.size and self.buses[0].members["_reconfigurable"].numbers.any())
+
+    @property
+    def may_part(self) -> bool:
+        """Whether lines may fail, or buses be dead."""
+        return bool(self.size and self.buses[0].members["_may_part"].numbers.any())
 
     def regulating(self, x: Floats) -> Bools:
         """Which generators hold the voltage of their bus."""
@@ -110,6 +131,7 @@ class Network:
             slack=slack,
             regulated=regulated & ~slack,
             voltage=magnitudes * np.exp(1j * angles),
+            forming=self.forming(x),
         )
 
     def limited_currents(self, x: Floats, grid: Grid, flow: Flow) -> tuple[Floats, Floats]:
@@ -123,6 +145,16 @@ class Network:
         at_from = (sent / first > received / second) | np.isinf(second)
         factor = np.where(at_from, first, second)
         return np.where(at_from, sent, received), np.where(np.isinf(factor), 1, limit) * factor
+
+    def supplied(self, x: Floats) -> Array:
+        """By bus, what the substations inject."""
+        sources = self.families("Substation")
+        return self.at_buses(sources, self.member(sources, "p", x) + 1j * self.member(sources, "q", x))
+
+    def has_angle_limits(self, x: Floats) -> bool:
+        return any(
+            (np.abs(self.member(self.lines, name, x)) < np.pi).any() for name in ("min_angle", "max_angle")
+        )
 
     def names(self, families: list[CompiledFamily]) -> list[str]:
         return [f"{family.name}[{label}]" for family in families for label in family.labels]

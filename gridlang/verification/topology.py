@@ -29,7 +29,11 @@ def network_errors(network: Network) -> list[Diagnostic]:
     closable = (
         network.member(network.lines, "closed", x) + network.member(network.lines, "switchable", x)
     ).max(0) > 0
-    fed = _fed(network, closable, slack)
+    if template and network.may_part:
+        # Only some operating points are seen, and a line may be out in just those.
+        closable = network.member(network.lines, "_live", x)[0] > 0
+    formers = network.member(network.buses, "_formers", x).max(axis=0) > 0
+    fed = _fed(network, closable, slack | formers) | (network.member(network.buses, "_may_die", x)[0] > 0)
     if fed.all():
         return _unit_slips(network, x, slack)
     used = np.zeros(network.size, bool)
@@ -39,7 +43,7 @@ def network_errors(network: Network) -> list[Diagnostic]:
     cut_off = np.flatnonzero(~fed)
     names = listing(buses.labels[index] for index in cut_off)
     message = f"no closed line leads from a source to {'bus' if len(cut_off) == 1 else 'buses'} {names}"
-    mend = "add or close a line, or put a Substation on the island"
+    mend = "add or close a line; or give a source there 'forms_island = true'; or 'set bus { may_be_dead = true }'"
     return [
         Diagnostic(
             buses.spans[cut_off[0]], message, mend, severity="error" if used[cut_off].any() else "warning"

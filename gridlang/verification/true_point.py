@@ -6,11 +6,11 @@ from attrs import evolve
 from gridlang.arrays import Array, Bools, Floats, Ints, beside
 from gridlang.ir import Problem, functions
 from gridlang.powerflow.flow import Flow, Grid, run_power_flow
+from gridlang.powerflow.settling import MOST_ROUNDS, Settling
 from gridlang.semantics import CompiledFamily
 from gridlang.verification.findings import TOLERANCE
 from gridlang.verification.network import Network, currents
 
-_MOST_ROUNDS = 30
 _SETTLED = 1e-8
 
 
@@ -28,15 +28,16 @@ def source_shares(network: Network, x: Floats, grid: Grid, flow: Flow, node: Int
     substations, generators = network.families("Substation"), network.families("Generator")
     bus = network.port([*substations, *generators], "bus")
     upstream, at = np.ones(len(network.port(substations, "bus")), bool), node[bus]
-    running = network.member(generators, "in_service", x)[0] > 0
-    own_node = ~np.isin(at[len(upstream) :], at[: len(upstream)])
-    balancing = np.append(upstream, running & own_node & grid.slack[bus[len(upstream) :]])
-    regulating = balancing | np.append(upstream, network.regulating(x) & own_node)
+    own_node = np.append(upstream, ~np.isin(at[len(upstream) :], at[: len(upstream)]))
+    running = network.member(generators, "in_service", x) > 0
+    running = np.hstack([np.ones((len(running), len(upstream)), bool), running])
+    balancing = running & own_node & grid.balancing[:, bus]
+    regulating = balancing | (np.append(upstream, network.regulating(x)) & own_node)
     lacking, held = np.zeros(flow.injection.shape, complex), np.unique(bus)
     np.add.at(lacking.T, node[held], (flow.injection - grid.injection).T[held])
     lacking = lacking[:, at]
     p, q = (
-        takers / np.maximum(np.bincount(at, takers, network.size), 1)[at]
+        takers / np.maximum(takers @ (at[:, None] == at).astype(float), 1)
         for takers in (balancing, regulating)
     )
     return np.asarray(lacking.real * p + 1j * lacking.imag * q)
@@ -68,7 +69,9 @@ def true_point(network: Network, problem: Problem, x: Floats, grid: Grid, flow: 
         claimed = network.by_point(angle, x)
         put(buses, "angle", claimed + np.angle(flow.voltage * np.exp(-1j * claimed)))
     behind = squared[:, grid.from_bus] / np.abs(grid.tap) ** 2
-    series = (flow.from_power - np.conj(grid.charging) / 2 * behind) * grid.closed
+    series = (flow.from_power - np.conj(grid.charging) / 2 * behind) * (
+        grid.closed & flow.energised[:, grid.from_bus]
+    )
     of_lines = {"series_p": series.real, "series_q": series.imag, "current2": np.abs(series) ** 2 / behind}
     for member, values in of_lines.items():
         for family, part in by_family(network.lines, values).items():
@@ -124,15 +127,24 @@ def settled(
 
     Where the flow converges, the point returned is complete and holds the true voltages and flows.
     """
-    for _ in range(_MOST_ROUNDS):
+    settling, buses = Settling(), network.buses
+    for _ in range(MOST_ROUNDS):
         if not flow.converged.all():
             return x, grid, flow
         true = true_point(network, problem, x, grid, flow)
-        again = network.grid(true, np.abs(grid.voltage))
-        change = again.injection - grid.injection
-        change = np.where(grid.regulated, change.real, change)[:, ~grid.slack]
+        change = network.grid(true, np.abs(grid.voltage)).injection - grid.injection
+        change = np.where(grid.regulated, change.real, change) * ~grid.balancing
         moving = ~(np.abs(change).max(axis=1, initial=0) <= _SETTLED * network.compiled.base_power)
         if not moving.any():
             return true, grid, flow
-        x, grid, flow = true, again, run_power_flow(again)
+        size = np.sqrt(
+            settling.next(
+                network.member(buses, "v2", x),
+                np.broadcast_to(network.member(buses, "v2", true), flow.voltage.shape),
+            )
+        )
+        x = true_point(
+            network, problem, x, grid, evolve(flow, voltage=size * np.exp(1j * np.angle(flow.voltage)))
+        )
+        flow = run_power_flow(grid := network.grid(x, np.abs(grid.voltage)))
     return x, grid, evolve(flow, converged=flow.converged & ~moving)

@@ -31,9 +31,14 @@ def test_each_combination_is_a_row(comparison):
     assert list(comparison.to_pandas()["least"]) == [1, 1, 9, 9]
 
 
-def test_each_case_is_a_column_of_the_text_and_of_the_notebook_table(comparison):
-    assert repr(comparison).splitlines()[-1].split() == ["amount", "1", "1", "-", "-"]
-    assert "<td>amount</td><td>1</td><td>1</td><td>-</td><td>-</td>" in comparison._repr_html_()
+def test_each_case_is_a_row_of_the_text_and_of_the_notebook_table(comparison):
+    lines = [line.split() for line in repr(comparison).splitlines()]
+    assert [(line[0], line[-1]) for line in lines] == [
+        ("least", "amount"),
+        *[("1", "1")] * 2,
+        *[("9", "-")] * 2,
+    ]
+    assert "<td>9</td><td>3 EUR</td><td>infeasible</td>" in comparison._repr_html_()
 
 
 def test_a_name_that_is_taken_hides_nothing():

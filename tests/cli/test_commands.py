@@ -37,9 +37,14 @@ def test_solve_prints_the_contract_as_json(run):
     found = json.loads(out)
     assert (code, err, found["format"], found["status"], found["unit"]) == (0, "", 1, "optimal", "kW")
     assert found["bound"] <= found["objective"] and found["gap"] < 1e-6
-    assert {"passed", "max_voltage_error_pu", "min_voltage_pu", "max_voltage_pu", "violations"} == set(
-        found["ac_check"]
-    )
+    assert {
+        "passed",
+        "max_voltage_error_pu",
+        "min_voltage_pu",
+        "max_voltage_pu",
+        "violations",
+        "binding",
+    } == set(found["ac_check"])
     assert found["reports"] == {"support": {"value": pytest.approx(352.3, abs=0.1), "unit": "kvar"}}
     assert found["values"]["svc.q"] == {
         "dims": ["instance"],

@@ -249,7 +249,6 @@ def test_controllable_storage_gives_no_more_than_it_holds():
         (lambda net: pp.create_dcline(net, 2, 4, 0.1, 1, 0, 1, 1), "DC links: dcline 0"),
         (lambda net: pp.create_asymmetric_load(net, 2, 0.1), "unbalanced loads: asymmetric_load 0"),
         (lambda net: net.update(heat_pump=net.load), "the table 'heat_pump': heat_pump 0"),
-        (lambda net: change(net, "load", 1, const_z_p_percent=30.0), "voltage-dependent loads: load 1"),
         (lambda net: change(net, "trafo", 0, tap_dependency_table=True), "tap characteristics: trafo 0"),
         (lambda net: pp.create_impedance(net, 2, 4, 0.1, 0.1, 1, rtf_pu=0.2), "impedance 0 differs by"),
         (lambda net: pp.set_user_pf_options(net, trafo_model="pi"), "option trafo_model = 'pi'"),

@@ -46,8 +46,6 @@ def test_a_bare_angle_keeps_its_meaning():
     [
         (["device D at bus {", "draw active 1 kW * bus.v", "}", "D d at 18 {}"], "bus.v"),
         (["", "set load[18] { profile = bus[3].v }"], "bus[3].v"),
-        (["time 2 periods of 1 h", "set line[3] { in_service = period == 0 }"], "in_service = period == 0"),
-        (["", "scenarios s { a { line[3].in_service = false }, b {} }"], "line[3].in_service"),
         (["var on: binary", "set line[3] { in_service = on }"], "in_service = on"),
         (
             ["TapChanger tap on line[2] { step = 1 %, max_position = 2 }", "set bus { vmax = inf }"],

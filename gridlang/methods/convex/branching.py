@@ -87,10 +87,23 @@ class LastingTree:
             self.work += self._levels[node.level + 1].program.width
             self._push(self._solved(evolve(node, level=node.level + 1)))
         elif is_split.any():
-            self._branch(node, node.x, np.flatnonzero(is_split))
+            for child in self._branch(node, node.x, np.flatnonzero(is_split)):
+                self._push(child)
         else:
             self._settled = min(self._settled, node.bound)
         return np.round(node.x) if is_best else None
+
+    def plunge(self, cutoff: float) -> Floats | None:
+        """Follow the better child down from the best node. Returns whole integers, if it finds some under `cutoff`."""
+        node = heapq.heappop(self._open)[2]
+        while node.x is not None and node.bound < cutoff and not self._run.stopped():
+            if not len(split := np.flatnonzero(np.abs(node.x - np.round(node.x)) > _WHOLE)):
+                self._push(node)
+                return np.round(node.x)
+            node, other = sorted(self._branch(node, node.x, split), key=lambda each: each.bound)
+            self._push(other)
+        self._push(node)
+        return None
 
     def learn(self) -> None:
         """Try each integer that has no pseudocost yet, on the mean of all periods."""
@@ -104,13 +117,12 @@ class LastingTree:
             if self._keys[position] not in self._gains and not self._run.stopped():
                 self._children(root, root.x, position, mean)
 
-    def _branch(self, node: _Node, x: Floats, candidates: Ints) -> None:
+    def _branch(self, node: _Node, x: Floats, candidates: Ints) -> list[_Node]:
         known = np.array([self._gains.get(self._keys[each], np.zeros(3)) for each in candidates]).T
         means = np.where(known[2] > 0, known[:2], known[:2].sum(axis=1, keepdims=True) + 1e-6)
         means /= np.where(known[2] > 0, known[2], known[2].sum() + 1)
         scores = np.maximum(means * _steps(x[candidates]), 1e-5).prod(axis=0)
-        for child in self._children(node, x, int(candidates[scores.argmax()])):
-            self._push(child)
+        return self._children(node, x, int(candidates[scores.argmax()]))
 
     def _children(self, node: _Node, x: Floats, position: int, on: Coarse | None = None) -> list[_Node]:
         down, up = (evolve(node, ends=node.ends.copy()) for _ in range(2))

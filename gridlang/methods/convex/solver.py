@@ -106,7 +106,8 @@ class ConvexSolver:
         has_switches = len(heuristics.exchange.movable) > 0
         search = None
         if has_switches and policy.branches_itself(program, self._run.options):
-            (search := SwitchSearch(program, self._provenance, self._run, best)).go_on(policy.FIRST_TREE_WORK)
+            search = SwitchSearch(program, self._provenance, self._run, best, heuristics.exchange.movable)
+            search.go_on(policy.FIRST_TREE_WORK)
         if best.x is not None and not best.closed:
             if has_switches and (built := heuristics.as_built().x) is not None:
                 best.offer(heuristics.improve(built))
@@ -114,7 +115,9 @@ class ConvexSolver:
             heuristics.step(best)
         if search:
             search.go_on(math.inf)
-        yield from [best.solution()] if best.closed else self._whole(best.x)
+            self._run.log.out_of_work |= search.has_stalled
+        is_over = best.closed or (search and search.has_stalled)
+        yield from [best.solution()] if is_over else self._whole(best.x)
 
     def _apart(self, start: Floats | None) -> Iterator[Solution]:
         """Block 0 holds all that is continuous. Each other is held to the gap on its own share of the cost."""

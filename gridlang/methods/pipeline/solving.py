@@ -6,7 +6,7 @@ import numpy as np
 from attrs import evolve
 
 from gridlang.arrays import Floats
-from gridlang.ir import Problem
+from gridlang.ir import Problem, functions
 from gridlang.methods import policy
 from gridlang.methods.local.first_point import try_start_integers, try_start_values
 from gridlang.methods.local.linearisation import SuccessiveLinearisation
@@ -127,19 +127,22 @@ def _convex_form(best: Incumbent) -> Lowered | None:
         quadratic = named_backend_has(options.backend, "quadratic", auto=True)
         return lower(best.problem, evolve(CONIC, quadratic=quadratic), "cap")
     except NotConvexError:
-        if options.backend != "auto":
+        if options.backend != "auto" and not _has_curve_of_root(best.problem):
             raise
-        best.run = best.run.with_options(backend=free_backend("NLP"))
+        run = best.run if options.backend == "auto" else best.run.with_options(solver=None, solver_options={})
+        best.run = run.with_options(backend=free_backend("NLP"))
         return None
+
+
+def _has_curve_of_root(problem: Problem) -> bool:
+    """As of a voltage. No conic solver holds a root from both sides, so a local solver takes its place."""
+    roots = problem.made_from(problem.columns_of("power", np.array([0.5])))
+    return bool((roots & problem.columns_of("max", functions.CORNER)).any())
 
 
 def _by_methods(best: Incumbent, lowered: Lowered | None, start: Floats | None) -> None:
     problem, options = best.problem, best.run.options
-    is_meshed = bool(
-        lowered
-        and lowered.is_relaxation
-        and not np.isin(problem.relaxed_tags, lowered.program.cones.tags).all()
-    )
+    is_meshed = bool(lowered and lowered.is_relaxation and _relaxes_more_than_cones(problem, lowered))
     for method in policy.choose_methods(
         policy.ProblemStructure(lowered.program if lowered else None, is_meshed), options
     ):
@@ -170,6 +173,15 @@ def _by_methods(best: Incumbent, lowered: Lowered | None, start: Floats | None) 
                 multistart(best, lower(problem, EXACT), start)
         if _is_settled(best):
             break
+
+
+def _relaxes_more_than_cones(problem: Problem, lowered: Lowered) -> bool:
+    """An equation whose terms cannot move, such as that of a line which is out, does not count."""
+    for each in (each for each in problem.constraints if each.relaxed):
+        low, high = each.body.interval(problem.columns.lower, problem.columns.upper)
+        if not np.isin(each.tags[low < high], lowered.program.cones.tags).all():
+            return True
+    return False
 
 
 def _probe(best: Incumbent, lowered: Lowered, start: Floats | None) -> None:

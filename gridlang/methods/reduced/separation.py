@@ -11,7 +11,9 @@ Unit: TypeAlias = Literal["operating point", "scenario", "whole"]
 _AXES: dict[Unit, list[int]] = {"operating point": [SCENARIO, TIME], "scenario": [SCENARIO]}
 
 
-def separated(template: Template, *, through_risks: bool = False) -> tuple[Unit, Template]:
+def separated(
+    template: Template, *, through_risks: bool = False, by_periods: bool = True
+) -> tuple[Unit, Template]:
     """The smallest unit that nothing ties to another, and the template with the objective of one such unit.
 
     The whole objective is the mean of that over the units, by their probabilities. `through_risks`, it need only
@@ -20,7 +22,7 @@ def separated(template: Template, *, through_risks: bool = False) -> tuple[Unit,
     problem = template.problem
     rows = [part for each in problem.constraints for part in each.parts]
     lacking = ~template.axes(problem.columns.tags[template.variables]) & (np.array(template.shape) > 1)
-    for unit, axes in _AXES.items():
+    for unit, axes in list(_AXES.items())[not by_periods :]:
         objective = _without_sums(template, axes, ("sum",))
         if through_risks and unit == "scenario":
             objective = _one_cost(template, objective)
@@ -29,6 +31,12 @@ def separated(template: Template, *, through_risks: bool = False) -> tuple[Unit,
         if not (is_tied or lacking[:, axes].any()) and max(template.shape[axis] for axis in axes) > 1:
             return unit, evolve(template, problem=evolve(problem, objective=objective))
     return "whole", template
+
+
+def cost_of_one_point(template: Template) -> Affine | None:
+    """The objective is the mean of this over the operating points. None if it is no such mean."""
+    cost = _without_sums(template, [SCENARIO, TIME], ("sum",))
+    return None if (template.needed_by(cost) & template.is_link).any() else cost
 
 
 def is_tied_by_plan_alone(template: Template) -> bool:

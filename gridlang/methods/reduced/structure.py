@@ -137,6 +137,8 @@ def _equations(template: Template, smooth: Bools) -> tuple[list[Constraint], lis
     electrical = _electrical(template)
     if not electrical.any() or (electrical & columns.integer & (columns.upper - columns.lower == 1)).any():
         return None
+    if _may_open(template):
+        return None
     is_curved = np.zeros(template.width, bool)
     for atom in problem.atoms:
         moving = ~atom.arguments.all_terms(template.is_data[atom.arguments.columns])
@@ -159,6 +161,18 @@ def _equations(template: Template, smooth: Bools) -> tuple[list[Constraint], lis
         equations += [rows.take(chosen)] * bool(chosen.any())
         others += [rows.take(~chosen)] * (not chosen.all())
     return (equations, others) if equations else None
+
+
+def _may_open(template: Template) -> bool:
+    """Whether a relaxed equation has a variable that is free at some operating points and held at others."""
+    columns, relaxed = (
+        template.problem.columns,
+        [rows.body for rows in template.problem.constraints if rows.relaxed],
+    )
+    varies = (
+        (template.ends[UPPER] >= 0) & (columns.lower[template.ends[UPPER]] == 0) & np.isinf(columns.upper)
+    )
+    return bool((template.needed_by(*relaxed) & varies).any())
 
 
 def _origin(template: Template, rows: Constraint) -> Origin:

@@ -36,6 +36,9 @@ _UNITS = {
     **dict.fromkeys(["g", "b"], "S"),
     **dict.fromkeys(["shift", "start_angle"], "deg"),
     **dict.fromkeys(["price", "cost_linear"], "EUR/MWh"),
+    **dict.fromkeys(
+        ["constant_impedance", "constant_current", "constant_impedance_q", "constant_current_q"], "%"
+    ),
     "nominal": "kV",
     **dict.fromkeys(["max_current", "rated_current"], "kA"),
     "rating": "MVA",

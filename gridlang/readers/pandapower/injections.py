@@ -88,7 +88,20 @@ def _load(net: Net, load: Element) -> _Converted:
     if load.flag("controllable"):
         yield "controllable_load", _set_point(load)
     else:
-        yield "load", {"p": scaling * load.number("p_mw"), "q": scaling * load.number("q_mvar", 0)}
+        powers = {"p": scaling * load.number("p_mw"), "q": scaling * load.number("q_mvar", 0)}
+        follows = any((shares := zip_shares(load)).values()) and net.option("voltage_depend_loads", True)
+        yield "load", {**powers, **(shares if follows else {})}
+
+
+def zip_shares(load: Element) -> dict[str, float]:
+    """In percent. Older versions have one share for both powers."""
+    return {
+        f"constant_{name}{suffix}": load.number(
+            f"const_{letter}_{power}_percent", load.number(f"const_{letter}_percent", 0)
+        )
+        for letter, name in (("z", "impedance"), ("i", "current"))
+        for power, suffix in (("p", ""), ("q", "_q"))
+    }
 
 
 def _shunt(net: Net, shunt: Element) -> _Converted:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from gridlang.diagnostics import Diagnostic, GridError, error, listing
+from gridlang.readers.pandapower.injections import zip_shares
 from gridlang.readers.pandapower.net import Element, Net
 
 _MODELLED = (
@@ -30,9 +31,6 @@ _TAP_TABLES = {
     "tap_dependent_impedance": "tap characteristics",
 }
 _FEATURES = {
-    "load": {
-        f"const_{part}_percent": "voltage-dependent loads" for part in ("z", "i", "z_p", "i_p", "z_q", "i_q")
-    },
     "trafo": _TAP_TABLES,
     "trafo3w": _TAP_TABLES,
     "shunt": {"step_dependency_table": "step characteristics"},
@@ -84,6 +82,12 @@ def _features(net: Net) -> Iterator[Diagnostic]:
         for column, meaning in columns.items():
             found = [each for each in net[table].values() if each.in_service and each.cells.get(column)]
             yield from _refusal(found, meaning, column)
+    varying = [each for each in net["load"].values() if each.in_service and any(zip_shares(each).values())]
+    yield from _refusal(
+        [each for each in varying if each.flag("controllable")],
+        "controllable loads that follow the voltage",
+        "controllable",
+    )
     # Adding a row can make pandapower set the flag on all the others, which name no curve.
     flag, curve = "reactive_capability_curve", "id_q_capability_characteristic"
     for table in ("gen", "sgen"):

@@ -54,22 +54,31 @@ function clock(hours) {
   return `${day}${two((minutes % 1440) / 60)}:${two(minutes % 60)}`;
 }
 
+// As voltage_shades in diagram.py.
+function shade(v, vmin, vmax) {
+  if (v < vmin - SLACK_PU) return 0;
+  if (v > vmax + SLACK_PU) return 1;
+  const low = vmin > 0.5 ? vmin : 0.9, high = vmax < 1.5 ? vmax : 1.1, middle = Math.min(Math.max(1, low), high);
+  return 0.5 + Math.min(Math.max((v - middle) / Math.max(v < middle ? middle - low : high - middle, 1e-3), -1), 1) / 4;
+}
+
 function extreme(values, sense) {
   return values.reduce((best, value, at) => (value !== null && (best < 0 || sense * value > sense * values[best]) ? at : best), -1);
 }
 
 function show() {
   const period = slider ? Number(slider.value) : 0, scenario = chooser ? chooser.selectedIndex : 0;
-  const [voltage, vmin, vmax, closed, power, loading] = ["voltage", "vmin", "vmax", "closed", "power", "loading"].map((name) => {
+  const [measured, vmin, vmax, closed, power, loading] = ["voltage", "vmin", "vmax", "closed", "power", "loading"].map((name) => {
     const periods = scene[name][scenario % scene[name].length];
     return periods[period % periods.length];
   });
+  const voltage = measured.map((v) => v || null), dead = measured.filter((v) => v === 0).length;
   let outside = 0;
   buses.forEach((bus, at) => {
     const v = voltage[at], known = v !== null;
     const breaks = known && (v < vmin[at] - SLACK_PU || v > (vmax[at] ?? Infinity) + SLACK_PU);
     outside += breaks;
-    bus.shape.setAttribute("fill", known ? colour(scene.voltageColours, 0.5 + (v - 1) / (2 * scene.voltageReach)) : "#999");
+    bus.shape.setAttribute("fill", known ? colour(scene.voltageColours, shade(v, vmin[at], vmax[at] ?? Infinity)) : "#999");
     bus.shape.classList.toggle("outside", breaks);
     const state = known ? `${v.toFixed(4)} pu (limits ${vmin[at]} to ${vmax[at] ?? "none"})` : "no voltage";
     bus.tip.textContent = [`bus ${bus.name}: ${state}`, ...bus.marks.map((mark) => mark[0])].join("\n");
@@ -88,10 +97,11 @@ function show() {
   byId("state").textContent = [
     low < 0 ? "There is no power flow for this case." : `Lowest ${at(low)}, highest ${at(high)}.`,
     outside ? `Outside their limits, ringed in red: ${outside}.` : "",
+    dead ? `Dead, in grey: ${dead}.` : "",
     busiest < 0 ? "" : `Most loaded: ${lines[busiest].name}, ${loading[busiest]} %.`,
     opened.length ? `Open: ${opened.slice(0, 10).join(", ")}${opened.length > 10 ? ` and ${opened.length - 10} more` : ""}.` : "",
   ].join(" ");
-  if (slider) byId("when").textContent = `${scene.periods[period]} (${clock(scene.periods[period] * scene.hours)})`;
+  if (slider) byId("when").textContent = `${scene.periods[period]} (${scene.times[period] ?? clock(scene.periods[period] * scene.hours)})`;
 }
 
 let view = [...scene.box];

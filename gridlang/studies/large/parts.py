@@ -7,7 +7,7 @@ import itertools
 import numpy as np
 from attrs import define, evolve, field, frozen
 
-from gridlang.arrays import Bools, Floats, Ints, join
+from gridlang.arrays import Bools, Floats, Ints
 from gridlang.ir import Template
 from gridlang.ir.windows import Sheet, Window, points_at_once, windows
 from gridlang.methods import policy
@@ -136,8 +136,7 @@ class Cut:
             most = min(most, _MOST_POINTS, -(-template.count // 2))
         self._most = max(most, 2)
         self.windows = windows(template.shape, self._most)
-        named = [each.tags for each in compiled.constraints if each.named and not each.relaxed]
-        self.dual_tags = np.unique(join(named, np.int64))
+        self.dual_tags = compiled.dual_tags
         # A worker is sent only what the check needs.
         self._compiled = evolve(compiled, values={}, reports={}, outcomes={})
 

@@ -151,8 +151,7 @@ class _Gathered:
         template, pieces = self._template, list(self.pieces.values())
         checks = [piece.checked for piece in pieces if piece.checked]
         trajectory, true = (Trajectory(template, self._columns, sheet) for sheet in (self._point, self._true))
-        costs = [template.problem.objective, *(each.cost for each in self._compiled.objectives)]
-        x = trajectory.linked(*costs).point(0, template.needed_by(*costs, through_links=False))[:, 0].copy()
+        x = first_point(trajectory, self._compiled)
         schedule = Schedule(
             summary=joined([each.summary for each in checks]),
             failed=self._failed.reshape(template.shape),
@@ -271,6 +270,13 @@ class _Gathered:
             name: getattr(kept, name).copy() for name in ("costs", "bounds", "inexact", "has_duals", "notes")
         }
         return part, evolve(kept, variables=empty.variables, duals=empty.duals, **copies)
+
+
+def first_point(trajectory: Trajectory, compiled: Compiled) -> Floats:
+    """With the links that the objectives need."""
+    template = trajectory.template
+    costs = [template.problem.objective, *(each.cost for each in compiled.objectives)]
+    return trajectory.linked(*costs).point(0, template.needed_by(*costs, through_links=False))[:, 0].copy()
 
 
 def _rank(piece: Piece) -> tuple[bool, bool]:

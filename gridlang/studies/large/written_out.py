@@ -22,11 +22,12 @@ _BYTES_A_COLUMN = 500
 """The least that the general methods take."""
 
 
-def write_out(part: Part, piece: Piece, units: Ints, run: Run) -> str:
+def write_out(part: Part, piece: Piece, units: Ints, run: Run, *, screens: bool = False) -> str:
     """Solve these units together, and keep in `piece` what is better. Returns why there is no point, if so.
 
     Where a true point is known, the work has a budget.
     """
+    from gridlang.methods.pipeline.screening import screened
     from gridlang.methods.pipeline.solving import solve_problem, with_proof
 
     some, places = part.take(units), part.places(units)
@@ -48,7 +49,8 @@ def write_out(part: Part, piece: Piece, units: Ints, run: Run) -> str:
         inexact = max(int(piece.inexact[units].sum()), 1), some.template.count
         found = with_proof(problem, evolve(first, inexact=inexact), run.quiet(), verify)
     else:
-        found = solve_problem(problem, run.quiet(), verify, start)
+        quick = screened(problem, run.quiet(), verify) if screens else None
+        found = quick or solve_problem(problem, run.quiet(), verify, start)
     run.log.out_of_work |= bool((budget := run.deadline.budget) and budget.until < 0 and budget.is_spent)
     piece.written_out[units] = True
     piece.inexact[units[0]] += max(found.inexact[0] - piece.inexact[units].sum(), 0)

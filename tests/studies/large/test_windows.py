@@ -128,7 +128,7 @@ def test_the_compiled_sweep_gives_the_same(monkeypatch):
         sweep, "_by_residuals", lambda circuit: counts.append(circuit.count) or by_residuals(circuit)
     )
     xarray.testing.assert_allclose(model.power_flow()["bus.v"], plain, rtol=0, atol=1e-9)
-    assert counts == [1]
+    assert counts == [2]
 
 
 @pytest.mark.parametrize("most", ["10 MVA", "1e6 MVA"])
