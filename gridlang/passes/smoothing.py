@@ -43,7 +43,10 @@ def add_smoothed(work: Workspace, atom: Atom) -> None:
         rivals = [atom.argument(position) for position in range(atom.arity)]
         while len(rivals) > 1:
             a, b = rivals.pop(0), rivals.pop(0)
-            rivals.append((a + b + smooth_norm(work, (a - b).merged(), np.arange(count), tags)) * 0.5)
+            squares, rounding = _rounded_squares(work, (a - b).merged(), np.arange(count), tags)
+            # A curve has many corners, whose errors would add up along its straight pieces.
+            shift = rounding * ~work.on_curves[atom.columns]
+            rivals.append((a + b + work.add_smooth("power", squares, tags, ROOT) - shift) * 0.5)
         value = rivals[0]
     else:
         value = smooth_norm(work, atom.arguments, np.arange(len(atom.arguments)) % count, tags)

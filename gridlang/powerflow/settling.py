@@ -4,37 +4,50 @@ import numpy as np
 
 from gridlang.arrays import Floats
 
-MOST_ROUNDS = 200
-_REMEMBERED = 6
+MOST_ROUNDS = 300
+_REMEMBERED, _MOST_TRIES, _NEAR = 8, 12, 0.5
 
 
 class Settling:
-    """Anderson's mixing, for each operating point. Plain repetition swings ever wider under a steep Volt-VAR curve."""
+    """Anderson's mixing, for each operating point. Plain repetition swings ever wider under a steep Volt-VAR curve.
+
+    A step that overshoots, so that the miss points back along it, is cut down by bisection.
+    """
 
     def __init__(self) -> None:
         self._given: list[Floats] = []
         self._misses: list[Floats] = []
-        self._stride: Floats = np.ones((1, 1))
+        self._base = self._step = self._pull = self._low = self._high = self._tries = np.zeros((1, 1))
 
     def next(self, given: Floats, found: Floats) -> Floats:
         """The voltages to try next, by operating point and bus, after `given` has led to `found`."""
         given, miss = np.broadcast_to(given, found.shape), found - given
-        if self._misses:
-            # Past a corner, what was learnt misleads: go back halfway, forget it, and take shorter steps.
-            is_worse = (np.abs(miss).max(axis=1) > np.abs(self._misses[-1]).max(axis=1))[:, None]
-            self._stride = np.where(is_worse, np.maximum(self._stride / 2, 0.01), self._stride)
-            self._given = [np.where(is_worse, self._given[-1], each) for each in self._given]
-            self._misses = [np.where(is_worse, self._misses[-1], each) for each in self._misses]
+        pull, share = _dot(miss, self._step), np.where(self._tries > 0, (self._low + self._high) / 2, 1)
+        is_off = np.where(self._tries > 0, np.abs(pull), -pull) > _NEAR * self._pull
+        searches = is_off & (self._tries < _MOST_TRIES)
+        self._low = np.where(searches, np.where(pull > 0, share, self._low), 0)
+        self._high = np.where(searches, np.where(pull > 0, self._high, share), 1)
+        # Past a corner, what was learnt before it misleads.
         self._given, self._misses = (
-            [*kept[-_REMEMBERED:], new] for kept, new in ((self._given, given), (self._misses, miss))
+            [*(np.where(self._tries > 0, kept[-1], each) for each in kept[-_REMEMBERED:]), new]
+            for kept, new in ((self._given, given), (self._misses, miss))
         )
+        step = np.clip(self._mixed(miss), -given / 2, given)
+        self._base, self._step = np.where(searches, self._base, given), np.where(searches, self._step, step)
+        self._pull, self._tries = (
+            np.where(searches, self._pull, _dot(miss, step)),
+            searches * (self._tries + 1),
+        )
+        return np.asarray(self._base + np.where(searches, (self._low + self._high) / 2, 1) * self._step)
+
+    def _mixed(self, miss: Floats) -> Floats:
         steps, changes = (np.diff(np.stack(each, axis=2), axis=2) for each in (self._given, self._misses))
         normal = changes.swapaxes(1, 2) @ changes
-        normal += (
-            np.eye(normal.shape[1]) * (1e-10 * np.trace(normal, axis1=1, axis2=2) + 1e-300)[:, None, None]
-        )
+        normal += np.eye(normal.shape[1]) * (1e-9 * np.einsum("pii->pi", normal) + 1e-300)[:, None]
         weights = np.linalg.solve(normal, changes.swapaxes(1, 2) @ miss[:, :, None])
-        mixed = (
-            given + self._stride * miss - ((steps + self._stride[:, :, None] * changes) @ weights)[:, :, 0]
-        )
-        return np.asarray(np.clip(mixed, found / 2, found * 2))
+        step = miss - ((steps + changes) @ weights)[:, :, 0]
+        return np.where(_dot(miss, step) > 0, step, miss)
+
+
+def _dot(one: Floats, other: Floats) -> Floats:
+    return np.asarray((one * other).sum(axis=1, keepdims=True))

@@ -1,6 +1,7 @@
 """The functions that bring in a file's table or one of its columns."""
 
 import contextlib
+import itertools
 import math
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -153,9 +154,10 @@ def _headings(given: _Arguments, pattern: str | None) -> tuple[Axis, list[list[s
 
 
 def _sheet_with(rows: Rows, names: list[str], header: int | None) -> Sheet:
-    for name in names:
+    # A header of bare labels looks like a row of data.
+    for line, name in itertools.product((header, header or 1), names):
         with contextlib.suppress(GridError):
-            (sheet := find_sheet(rows, name, header)).find(name, sheet.header)
+            (sheet := find_sheet(rows, name, line)).find(name, sheet.header)
             return sheet
     return find_sheet(rows, None, header)
 
@@ -167,8 +169,10 @@ def _by_instance(
     known = {folded(text) for each in sheet.headings for text in (each.name, each.text)}
     timelines: _Timelines = {}
     columns = []
-    for names in headings:
-        name = next((name for name in names if folded(name) in known), names[0])
+    for label, names in zip(axis.labels, headings, strict=True):
+        if (name := next((name for name in names if folded(name) in known), None)) is None:
+            mend = f"add one headed '{names[0]}', or name fewer instances after 'each'"
+            raise error(sheet.header, f"there is no column for {axis.family}[{label}]", mend)
         columns.append(_series(sheet, name, given, call, timelines))
         if columns[-1].dimension != columns[0].dimension:
             message = f"the column '{name}' has another kind of unit than the first"

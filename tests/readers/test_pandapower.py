@@ -321,3 +321,9 @@ def test_damaged_files_give_a_power_flow_or_an_error_that_names_the_file(saved, 
             assert all(found.mend and found.file == str(path) for found in fault.diagnostics)
             outcomes.add("refused")
     assert outcomes >= {True, "refused"}
+
+
+def test_voltage_dependent_loads_agree():
+    net = feeder()
+    change(net, "load", 2, const_z_p_percent=30.0, const_i_p_percent=50.0, const_z_q_percent=100.0)
+    assert abs(assert_agrees(net).losses_kw - gridlang.load(feeder()).power_flow().losses_kw) > 1e-3
