@@ -1,4 +1,7 @@
+import shutil
 import signal
+import sys
+from pathlib import Path
 
 import pytest
 
@@ -33,3 +36,20 @@ def compilations(monkeypatch):
     done, compile_model = [], preparation.compile_model
     monkeypatch.setattr(preparation, "compile_model", lambda *given: done.append(1) or compile_model(*given))
     return done
+
+
+@pytest.fixture
+def run(capfd, monkeypatch, tmp_path):
+    """The command, in a folder with `m.grid`. It returns the exit code and what was printed."""
+    from gridlang.cli import main
+
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(Path(__file__).parents[1] / "models" / "three_bus.grid", "m.grid")
+
+    def command(*arguments):
+        monkeypatch.setattr(sys, "argv", ["gridlang", *map(str, arguments)])
+        with pytest.raises(SystemExit) as end:
+            main()
+        return (end.value.code, *capfd.readouterr())
+
+    return command

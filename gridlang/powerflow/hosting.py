@@ -11,7 +11,7 @@ from gridlang.powerflow.proofs import is_excluded
 from gridlang.powerflow.radial import Feeder, feeder_of
 
 _REACHED, _NARROW, _FIRST_STEP = 1e-7, 1e-7, 1e-4
-_MOST_STEPS, _MOST_INTERVALS, _MOST_PASSES = 80, 60, 30
+_MOST_STEPS, _MOST_INTERVALS, _MOST_FAILURES, _MOST_PASSES = 80, 60, 10, 30
 _NUMBERS_AT_ONCE = 400_000
 
 
@@ -106,18 +106,19 @@ class Hosting:
 
     def _excluded(self, feeder: Feeder, rows: Ints, sizes: Floats, slope: complex) -> Bools:
         """One interval after another, each wider than the last unless it has failed."""
-        starts, widths = sizes.copy(), 2e-3 * np.abs(sizes) + 1e-12
+        starts, widths, failures = sizes.copy(), 2e-2 * np.abs(sizes) + 1e-12, np.zeros(len(sizes))
         for _ in range(_MOST_INTERVALS):
-            if not len(open_ := np.flatnonzero((starts < self.high) & (widths > 1e-6 * np.abs(sizes)))):
+            if not len(open_ := np.flatnonzero((starts < self.high) & (failures < _MOST_FAILURES))):
                 break
-            ends = np.minimum(starts[open_] + widths[open_], self.high)
+            ends = np.minimum((begins := starts[open_]) + widths[open_], self.high)
             here = np.arange(len(feeder.rows))[:, None] == rows[open_]
-            added = Interval(here * starts[open_], here * ends)
+            added = Interval(here * begins, here * ends)
             p, q = (
                 Interval(own, own) - added.times(np.array(gain))
                 for own, gain in ((feeder.demand.real, slope.real), (feeder.demand.imag, slope.imag))
             )
             holds = is_excluded(feeder, p, q)
             starts[open_[holds]] = ends[holds]
-            widths[open_] *= np.where(holds, 6, 1 / 8)
+            widths[open_] = (ends - begins) * np.where(holds, 8 / (1 + 2 * failures[open_]) + 1, 1 / 6)
+            failures[open_] += ~holds
         return starts >= self.high

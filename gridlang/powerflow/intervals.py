@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 from attrs import frozen
 
-from gridlang.arrays import Bools, Floats
+from gridlang.arrays import Bools, Floats, Ints
 
 
 @frozen(eq=False)
@@ -45,6 +45,9 @@ class Interval:
     def each(self, rising: Callable[[Floats], Floats]) -> Interval:
         """A function that rises with every entry, such as a sum or a selection."""
         return Interval(rising(self.low), rising(self.high))
+
+    def columns(self, chosen: Ints) -> Interval:
+        return self if len(chosen) == self.low.shape[1] else self.each(lambda own: own[:, chosen])
 
     def within(self, other: Interval) -> Interval:
         return Interval(np.maximum(self.low, other.low), np.minimum(self.high, other.high))

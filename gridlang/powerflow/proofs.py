@@ -14,33 +14,49 @@ _FAR = 1e6
 @np.errstate(all="ignore")
 def is_excluded(feeder: Feeder, p: Interval, q: Interval) -> Bools:
     """For each column of demands, whether no solution of the equations with such demands is within the limits."""
-    v2, zero = feeder.allowed, np.zeros(p.low.shape)
-    y, size = np.abs(feeder.half_charging), np.sqrt(v2.high)
-    most = (np.sqrt(np.minimum(feeder.currents2[1], feeder.ratings2 * v2.inverse().high)) + y * size) ** 2
-    # A current depends only on those behind it. So a range that the equations map into itself holds every solution.
-    current2 = Interval(zero, zero)
-    for _ in range(_MOST_ROUNDS):
-        state = feeder.step(p, q, v2, current2)
-        high = np.minimum(state.current2.high, np.minimum(most, _FAR))
-        if (is_known := np.asarray((high <= current2.high).all(axis=0))).all():
-            break
-        current2 = Interval(
-            zero, np.where(is_known, current2.high, np.maximum(high * (1 + _WIDER), current2.high))
-        )
-    is_known &= (current2.high < _FAR).all(axis=0)
-    is_broken = np.zeros(len(is_known), bool)
+    most2, found = _most_currents(feeder, p, q), np.zeros(p.low.shape[1], bool)
+    open_ = np.flatnonzero((most2 < _FAR).all(axis=0))
+    p, q, current2 = (each.columns(open_) for each in (p, q, Interval(0 * most2, most2)))
+    v2 = Interval(*(np.broadcast_to(each, p.low.shape) for each in (feeder.allowed.low, feeder.allowed.high)))
     for _ in range(_NARROWINGS):
+        if not len(open_):
+            break
+        state = feeder.step(p, q, v2, current2)
         v2, current2 = v2.within(state.v2), current2.within(state.current2)
-        broken = [v2.low > v2.high + 1e-12, current2.low > current2.high * (1 + 1e-9) + 1e-12]
-        for end in feeder.ends(State(v2, current2, state.p, state.q)):
+        found[open_] = is_broken = _breaks_a_limit(feeder, State(v2, current2, state.p, state.q))
+        rest = np.flatnonzero(~is_broken)
+        open_, (p, q, v2, current2) = open_[rest], (each.columns(rest) for each in (p, q, v2, current2))
+    return found
+
+
+def _most_currents(feeder: Feeder, p: Interval, q: Interval) -> Floats:
+    """Squared. A current depends only on those behind it, so a range that maps into itself holds all solutions."""
+    v2, found, open_ = feeder.allowed, np.full(p.low.shape, _FAR), np.arange(p.low.shape[1])
+    through = np.sqrt(np.minimum(feeder.currents2[1], feeder.ratings2 * v2.inverse().high))
+    most, high = (through + np.abs(feeder.half_charging) * np.sqrt(v2.high)) ** 2, np.zeros(p.low.shape)
+    for _ in range(_MOST_ROUNDS):
+        mapped = np.minimum(
+            feeder.currents(*feeder.powers(p, q, v2, Interval(0 * high, high)), v2).high, most
+        )
+        is_known = np.asarray((mapped <= high).all(axis=0))
+        found[:, open_[is_known]] = mapped[:, is_known]
+        if not len(rest := np.flatnonzero(~is_known & (mapped < _FAR).all(axis=0))):
+            break
+        open_, p, q = open_[rest], p.columns(rest), q.columns(rest)
+        high = np.maximum(mapped * (1 + _WIDER), high)[:, rest]
+    return found
+
+
+def _breaks_a_limit(feeder: Feeder, state: State) -> Bools:
+    v2, current2 = state.v2, state.current2
+    broken = [v2.low > v2.high + 1e-12, current2.low > current2.high * (1 + 1e-9) + 1e-12]
+    if np.isfinite(feeder.ratings2).any() or np.isfinite(feeder.currents2).any():
+        for end in feeder.ends(state):
             most2 = np.minimum(end.rating2, end.current2 * end.v2.high)
             broken.append((end.p.squared() + end.q.squared()).low > most2 * (1 + 1e-9))
-        for own, allowed in ((state.p, feeder.active), (state.q, feeder.reactive)):
-            broken.append((own.low > allowed.high + 1e-12) | (own.high < allowed.low - 1e-12))
-        if (is_broken := is_broken | np.any(broken, axis=(0, 1))).all():
-            break
-        state = feeder.step(p, q, v2, current2)
-    return np.asarray(is_known & is_broken)
+    for own, allowed in ((state.p, feeder.active), (state.q, feeder.reactive)):
+        broken.append((own.low > allowed.high + 1e-12) | (own.high < allowed.low - 1e-12))
+    return np.asarray(np.any(broken, axis=(0, 1)))
 
 
 @np.errstate(all="ignore")

@@ -80,11 +80,15 @@ class Feeder:
         z = self.impedance
         return self.on_the_way(p.times(2 * z.real) + q.times(2 * z.imag) + current2.times(np.abs(z) ** 2))
 
+    @staticmethod
+    def currents(p: Interval, q: Interval, v2: Interval) -> Interval:
+        apparent, inverse = p.squared() + q.squared(), v2.inverse()
+        return Interval(apparent.low * inverse.low, apparent.high * inverse.high)
+
     def step(self, p: Interval, q: Interval, v2: Interval, current2: Interval) -> State:
         """What the equations make of these voltages and currents."""
         p, q = self.powers(p, q, v2, current2)
-        apparent, inverse = p.squared() + q.squared(), v2.inverse()
-        current2 = Interval(apparent.low * inverse.low, apparent.high * inverse.high)
+        current2 = self.currents(p, q, v2)
         return State(Interval(self.source, self.source) - self.drops(p, q, current2), current2, p, q)
 
     def ends(self, state: State) -> tuple[End, End]:

@@ -71,10 +71,10 @@ class Diagram:
 
 def draw_up(result: ResultRecord, network: NetworkState) -> Diagram:
     ends = np.array([line.buses for line in network.lines], int).reshape(-1, 2)
-    closed = cube(network.closed)
-    # One case's switches, since those of all cases together may form loops.
-    first = np.isfinite(closed).any(axis=(0, 1)).argmax()
-    layout = lay_out(len(network.buses), ends, closed[:, 0, first] > 0.5, network.sources)
+    closed = cube(network.closed)[:, 0] > 0.5
+    # One case's switches, since those of all cases together may form loops: the most usual of those that feed most.
+    usual = closed[:, (closed.sum(axis=0) + closed.mean(axis=1) @ closed / (len(ends) + 1)).argmax()]
+    layout = lay_out(len(network.buses), ends, usual, network.sources)
     marked = _marked(network)
     places = _in_pixels(layout, marked)
     bows: dict[frozenset[int], int] = defaultdict(int)
@@ -90,7 +90,7 @@ def draw_up(result: ResultRecord, network: NetworkState) -> Diagram:
                 return np.array([parent, [parent[0] + 0.45 * (child[0] - parent[0]), child[1]], child])
         return _bow(places, a, b, earlier)
 
-    routes = [route(a, b, closed[line, 0, first] > 0.5) for line, (a, b) in enumerate(ends.tolist())]
+    routes = [route(a, b, usual[line]) for line, (a, b) in enumerate(ends.tolist())]
     marks: dict[int, list[Mark]] = defaultdict(list)
     links, colours, unused = [], dict[str, str](), _unused(result)
     for device in marked:

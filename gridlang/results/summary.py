@@ -25,7 +25,7 @@ def summary(result: ResultRecord, *, with_values: bool = False) -> str:
         rows.append(("AC check", _check(result.ac_check)))
         rows += [("", str(violation)) for violation in result.ac_check.violations[:_MOST_VIOLATIONS]]
         rows += [("At a limit", binding_text(result.ac_check.binding))] * bool(result.ac_check.binding)
-    how = ", ".join(result.backends) + "".join(f"; {method}" for method in result.methods)
+    how = "; ".join(filter(None, [", ".join(result.backends), *result.methods]))
     rows.append(("Solved by", f"{how or 'presolve'}; {result.seconds:.2f} s"))
     sections = [table(rows) + [f"Note: {note}" for note in result.notes]]
     sections += [

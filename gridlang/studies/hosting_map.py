@@ -77,7 +77,9 @@ def hosting_map(
         return None
     network, x = networks[0], np.empty(0)
     places = {str(label): at for at, label in enumerate(network.buses[0].labels)}
-    grid, larger = (each.grid(x, each.set_voltages(x)) for each in networks)
+    if (held := _held_voltages(network)) is None:
+        return None
+    grid, larger = (each.grid(x, held) for each in networks)
     if not {*map(str, sites)} <= places.keys() or network.has_angle_limits(x) or network.may_part:
         return None
     first, slope = places[str(label)], (larger.injection - grid.injection) / (plant.high - plant.low)
@@ -113,6 +115,19 @@ def _idle(study: Study, fixed: Mapping[str, Decided]) -> Compiled:
     return compile_model(Instantiation(study.sources, Setting(idle=True, fixed=fixed)), ())
 
 
+def _held_voltages(network: Network) -> Floats | None:
+    """None if the solver may choose a source's voltage, or if a generator is more than a box of limits."""
+    x, generators, sources = np.empty(0), network.families("Generator"), network.families("Substation")
+    low, high = np.broadcast_arrays(*(network.member(network.buses, name, x) for name in ("vmin", "vmax")))
+    is_reference, at = network.slack(x).copy(), network.port(generators, "bus")
+    is_reference[network.port(sources, "bus")] = False
+    runs = network.member(generators, "in_service", x).any(axis=0)
+    is_special = any(network.member(generators, name, x).any() for name in ("follows_curves", "may_stop"))
+    if is_special or (low < high)[:, is_reference].any() or not is_reference[at[runs]].all():
+        return None
+    return np.where(is_reference, low, network.set_voltages(x))
+
+
 def _plant(prepared: Prepared, param: str) -> _Plant | None:
     """None unless its size is the only choice, the objective is to make that large, and all else is the library's."""
     compiled, model, network = prepared.compiled, prepared.model, Network(prepared.compiled)
@@ -128,7 +143,7 @@ def _plant(prepared: Prepared, param: str) -> _Plant | None:
     ):
         return None
     inside = {node.text for node in t.walk(family.fields) if isinstance(node, t.Word)}
-    sources = {each.name for each in network.families("Substation")}
+    sources = {each.name for kind in ("Substation", "Generator") for each in network.families(kind)}
     open_ = [
         name
         for name in model.output.open_decisions
@@ -151,7 +166,15 @@ def _plant(prepared: Prepared, param: str) -> _Plant | None:
         return None
     unit = size.shown_in
     return _Plant(
-        open_[0], own.name, unit.text, unit.scale, low, high, goal, cost.weights[0], cost.constant[0]
+        open_[0],
+        own.name,
+        unit.text,
+        unit.scale,
+        low,
+        high,
+        goal,
+        float(cost.weights[0]),
+        float(cost.constant[0]),
     )
 
 
@@ -253,7 +276,7 @@ def _checks(
                 values = getattr(limits, kind)
                 name, unit = (lines[element], "kVA") if kind == "rating" else (buses[element], "pu")
                 limit = values[at % len(values), element] * (1e3 if kind == "rating" else 1)
-            words = _NAMES[kind][1] if kind in _NAMES else "substation's limit"
+            words = _NAMES[kind][1] if kind in _NAMES else "source's limit"
             binding.append(Violation(words, name, period, None, float(limit), float(limit), unit))
         live = voltage[at, flow.energised[at]]
         yield AcCheck(True, 0.0, float(live.min()), float(live.max()), (), tuple(binding))

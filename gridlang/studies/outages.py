@@ -7,6 +7,7 @@ from attrs import evolve
 
 from gridlang.arrays import Bools, Floats, Label
 from gridlang.results import AXES, Move, NetworkState, Outage, Quantity
+from gridlang.results.records import numbers_of
 from gridlang.semantics import Compiled
 from gridlang.verification.network import Network
 
@@ -23,7 +24,11 @@ def has_outages(compiled: Compiled) -> bool:
 
 
 def _cube(quantity: Quantity) -> Floats:
-    return quantity.data.reshape([len(quantity.coords.get(axis, "1")) for axis in AXES])
+    return quantity.data.reshape(_shape(quantity))
+
+
+def _shape(quantity: Quantity) -> list[int]:
+    return [len(quantity.coords.get(axis, "1")) for axis in AXES]
 
 
 def moves(network: Network, values: Mapping[str, Quantity]) -> tuple[Move, ...]:
@@ -63,9 +68,12 @@ def outage_table(
     count = len(rows)
 
     def by_scenario(quantity: Quantity | None) -> Floats:
-        cube = np.zeros((1, 1, 1)) if quantity is None else _cube(quantity)
+        cube = np.zeros((1, 1, 1)) if quantity is None else read[quantity].reshape(_shape(quantity))
         return np.broadcast_to(cube, (*cube.shape[:2], count))
 
+    # Large values come from running the power flows again, which they can share.
+    wanted = [each for each in (state.voltage, state.loading, state.unserved, state.outage_hours) if each]
+    read = dict(zip(wanted, numbers_of(wanted), strict=True))
     voltage, loading = by_scenario(state.voltage), by_scenario(state.loading)
     unserved = by_scenario(state.unserved).sum(axis=0).mean(axis=0)
     unserved = np.where(np.abs(unserved) < 1e-3, 0, unserved)

@@ -58,16 +58,19 @@ def check_limits(
 
 
 def limits_of(network: Network, x: Floats, grid: Grid) -> Limits:
-    """Those that `check_limits` holds a power flow to, but for angles; and those of the substations."""
+    """Those that `check_limits` holds a power flow to, but for angles; and those of the sources."""
     limit, first, second = (
         network.member(network.lines, name, x)
         for name in ("_current_limit", "current_factor_from", "current_factor_to")
     )
-    sources = network.families("Substation")
-    has_source = np.isin(np.arange(network.size), network.port(sources, "bus"))
+    sources, slack = network.families("Substation"), network.slack(x)
+    rating = network.at_buses(sources, network.member(sources, "rating", x))
+    # Beside generators, a substation's rating does not limit the sum.
+    is_rated = np.isin(np.arange(network.size), network.port(sources, "bus"))
+    is_rated[network.port(network.families("Generator"), "bus")] = False
 
     def of_sources(name: str, none: float) -> Floats:
-        return np.where(has_source, network.at_buses(sources, network.member(sources, name, x)), none)
+        return np.where(slack, network.of_sources(name, x), none)
 
     return Limits(
         network.member(network.buses, "vmin", x),
@@ -75,8 +78,9 @@ def limits_of(network: Network, x: Floats, grid: Grid) -> Limits:
         np.maximum(network.member(network.lines, "rating", x), 1e-12),
         np.maximum(limit, 1e-12) * np.where(first > 0, first, 1 / np.abs(grid.tap)),
         np.maximum(limit, 1e-12) * second,
-        *(
-            of_sources(name, -np.inf if "min" in name else np.inf)
-            for name in ("pmin", "pmax", "qmin", "qmax", "rating")
-        ),
+        of_sources("pmin", -np.inf),
+        of_sources("pmax", np.inf),
+        of_sources("qmin", -np.inf),
+        of_sources("qmax", np.inf),
+        np.where(is_rated, rating, np.inf),
     )

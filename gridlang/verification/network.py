@@ -146,10 +146,15 @@ class Network:
         factor = np.where(at_from, first, second)
         return np.where(at_from, sent, received), np.where(np.isinf(factor), 1, limit) * factor
 
+    def of_sources(self, name: str, x: Floats) -> Floats:
+        """By bus, a member's sum over the substations and the generators in service that stand at a slack bus."""
+        generators, sources = self.families("Generator"), self.families("Substation")
+        counts = (self.member(generators, "in_service", x) > 0) & self.slack(x)[self.port(generators, "bus")]
+        generated = self.at_buses(generators, np.where(counts, self.member(generators, name, x), 0))
+        return np.asarray(generated + self.at_buses(sources, self.member(sources, name, x)))
+
     def supplied(self, x: Floats) -> Array:
-        """By bus, what the substations inject."""
-        sources = self.families("Substation")
-        return self.at_buses(sources, self.member(sources, "p", x) + 1j * self.member(sources, "q", x))
+        return np.asarray(self.of_sources("p", x) + 1j * self.of_sources("q", x))
 
     def has_angle_limits(self, x: Floats) -> bool:
         return any(

@@ -12,24 +12,9 @@ import psutil
 import pytest
 
 import gridlang
-from gridlang.cli import main
 
 ROOT = Path(__file__).parents[2]
 THREE_BUS = (ROOT / "models" / "three_bus.grid").read_text()
-
-
-@pytest.fixture
-def run(capfd, monkeypatch, tmp_path):
-    monkeypatch.chdir(tmp_path)
-    Path("m.grid").write_text(THREE_BUS)
-
-    def command(*arguments):
-        monkeypatch.setattr(sys, "argv", ["gridlang", *map(str, arguments)])
-        with pytest.raises(SystemExit) as end:
-            main()
-        return (end.value.code, *capfd.readouterr())
-
-    return command
 
 
 def test_solve_prints_the_contract_as_json(run):

@@ -106,7 +106,7 @@ class ConvexSolver:
         has_switches = len(heuristics.exchange.movable) > 0
         search = None
         if has_switches and policy.branches_itself(program, self._run.options):
-            search = SwitchSearch(program, self._provenance, self._run, best, heuristics.exchange.movable)
+            search = SwitchSearch(program, self._provenance, self._run, best)
             search.go_on(policy.FIRST_TREE_WORK)
         if best.x is not None and not best.closed:
             if has_switches and (built := heuristics.as_built().x) is not None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridlang.arrays import Floats, Ints
+from gridlang.arrays import Floats
 from gridlang.ir import Program, Provenance
 from gridlang.methods import policy
 from gridlang.methods.convex.best_solution import BestSolution
@@ -15,16 +15,13 @@ _STEPS_A_ROUNDING = 10
 
 
 class SwitchSearch:
-    def __init__(
-        self, program: Program, provenance: Provenance, run: Run, best: BestSolution, switches: Ints
-    ) -> None:
+    def __init__(self, program: Program, provenance: Provenance, run: Run, best: BestSolution) -> None:
         self._program, self._provenance, self._run, self._best = program, provenance, run, best
         run.log.methods["branch and bound"] = None
         self._tree, self._rounding = LastingTree(program, provenance, {}, run), Rounding(program, run)
         self._tree.learn()
         self._steps, self._tried, self._gap_before, self.has_stalled = 0, set[bytes](), np.inf, False
-        others = np.setdiff1d(self._tree.columns, switches)
-        self._plunges = np.count_nonzero(program.cost[others]) > policy.FEW_INTEGERS
+        self._plunges = np.count_nonzero(program.cost[self._tree.columns]) > policy.FEW_INTEGERS
 
     def go_on(self, work: float) -> None:
         """Until the gap is closed, only other integers keep it open, or the tree stalls or has done this `work`."""

@@ -129,7 +129,10 @@ def _convex_form(best: Incumbent) -> Lowered | None:
     except NotConvexError:
         if options.backend != "auto" and not _has_curve_of_root(best.problem):
             raise
-        run = best.run if options.backend == "auto" else best.run.with_options(solver=None, solver_options={})
+        run = best.run
+        if options.backend != "auto":
+            run.log.methods[f"a local solver in place of {options.backend}, for a curve of a voltage"] = None
+            run = run.with_options(solver=None, solver_options={})
         best.run = run.with_options(backend=free_backend("NLP"))
         return None
 

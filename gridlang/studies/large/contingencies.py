@@ -9,7 +9,7 @@ from gridlang.ir import LOWER, UPPER, Affine, Template, functions
 from gridlang.ir.windows import points_at_once, windows
 from gridlang.methods import policy
 from gridlang.methods.reduced.separation import cost_of_one_point, separated
-from gridlang.methods.runtime import Flag, Outcome, Run, map_tasks
+from gridlang.methods.runtime import Flag, Outcome, Run, map_tasks, stream_tasks
 from gridlang.results import Outage
 from gridlang.semantics import Compiled, ScenarioSet
 from gridlang.studies.answer import Answer
@@ -72,17 +72,12 @@ def _at_their_starts(compiled: Compiled, run: Run) -> dict[int, _Solved]:
     assert template is not None
     if (cost := cost_of_one_point(template)) is None or Network(compiled).is_reconfigurable:
         return {}
-    problem, figures, variables = template.problem, [], []
-    for window in windows(template.shape, points_at_once(template.width)):
-        part = compiled.over(some := template.part(window.scenarios, window.periods))
-        x = problem.complete(some.start())
-        with np.errstate(all="ignore"):
-            grid, flow = Checker(part).flow(x)
-            x = np.where(flow.converged, true_point(Network(part), problem, x, grid, flow), x)
-            figures.append(np.vstack([cost.at(x), _least(cost, some)]))
-        variables.append(x[template.variables])
-    numbers, periods = np.hstack(variables), template.shape[1]
-    costs, bounds = np.hstack(figures).reshape(2, *template.shape).mean(axis=2)
+    cut = windows(template.shape, points_at_once(template.width))
+    tasks = ((compiled.over(template.part(each.scenarios, each.periods)), cost) for each in cut)
+    if len(found := list(run.progress.counted(stream_tasks(_at_start, tasks, run), len(cut)))) < len(cut):
+        return {}
+    numbers, periods = np.hstack([variables for variables, _ in found]), template.shape[1]
+    costs, bounds = np.hstack([figures for _, figures in found]).reshape(2, *template.shape).mean(axis=2)
     is_least = np.array([relative_gap(*pair) <= run.gap for pair in zip(costs, bounds, strict=True)])
     checked = is_least.any() and check(compiled, sheet_of(numbers, template), np.arange(template.count), run)
     is_done: Bools = (
@@ -94,6 +89,17 @@ def _at_their_starts(compiled: Compiled, run: Run) -> dict[int, _Solved]:
         )
         for at in np.flatnonzero(is_done).tolist()
     }
+
+
+@np.errstate(all="ignore")
+def _at_start(compiled: Compiled, cost: Affine, _: Run) -> tuple[Floats, Floats]:
+    """The variables of the power flow; and its cost, over the least that the ranges allow."""
+    template = compiled.template
+    assert template is not None
+    x = template.problem.complete(template.start())
+    grid, flow = Checker(compiled).flow(x)
+    x = np.where(flow.converged, true_point(Network(compiled), template.problem, x, grid, flow), x)
+    return x[template.variables], np.vstack([cost.at(x), _least(cost, template)])
 
 
 def _least(cost: Affine, template: Template) -> Floats:
