@@ -1,5 +1,6 @@
 """A study that moves one plant from bus to bus, and makes it as large as the network allows. It needs no solver."""
 
+import itertools
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -116,14 +117,20 @@ def _idle(study: Study, fixed: Mapping[str, Decided]) -> Compiled:
 
 
 def _held_voltages(network: Network) -> Floats | None:
-    """None if the solver may choose a source's voltage, or if a generator is more than a box of limits."""
+    """None if the solver may choose a source's voltage or another generator's power, or a source is not a box."""
     x, generators, sources = np.empty(0), network.families("Generator"), network.families("Substation")
     low, high = np.broadcast_arrays(*(network.member(network.buses, name, x) for name in ("vmin", "vmax")))
     is_reference, at = network.slack(x).copy(), network.port(generators, "bus")
     is_reference[network.port(sources, "bus")] = False
-    runs = network.member(generators, "in_service", x).any(axis=0)
+    runs, is_free = (
+        network.member(generators, name, x).any(axis=0) for name in ("in_service", "holds_voltage")
+    )
+    for name, end in itertools.product("pq", ("min", "max")):
+        is_free = is_free | (
+            network.member(generators, name, x) != network.member(generators, name + end, x)
+        ).any(axis=0)
     is_special = any(network.member(generators, name, x).any() for name in ("follows_curves", "may_stop"))
-    if is_special or (low < high)[:, is_reference].any() or not is_reference[at[runs]].all():
+    if is_special or (low < high)[:, is_reference].any() or not is_reference[at[runs & is_free]].all():
         return None
     return np.where(is_reference, low, network.set_voltages(x))
 

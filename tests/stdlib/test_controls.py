@@ -103,3 +103,17 @@ def test_a_curve_of_an_unbounded_decision_is_refused_by_its_name():
     assert "'piecewise'" in str(
         refusal("var x\nvar y\nconstraint y == piecewise(x, [(0, 0), (1, 1), (2, 0)])\nmaximize y")
     )
+
+
+def test_a_battery_beside_a_volt_var_plant_takes_the_best_power():
+    text = """PV pv at 3 { rating = 4 MVA, profile = 0.8, volt_var = ieee1547_volt_var() }
+        Storage s at 3 { power = 3 MW, capacity = 9 MWh, cyclic = false }
+        minimize sum(line.loss) + 0.04 * sum(s.charge) in kW"""
+    best = optimize.minimize_scalar(
+        lambda p: settled(lambda v: complex(3200 - p, 4e3 * np.interp(v, *VOLT_VAR)))[0].loss + 0.04 * p,
+        bounds=(0, 3e3),
+        options={"xatol": 2},
+    )
+    result = on_feeder(text)
+    assert 100 < best.x < 2900 and result.objective == pytest.approx(best.fun, rel=1e-4)
+    assert "tangents of curves" in result.methods

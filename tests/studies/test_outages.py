@@ -112,3 +112,9 @@ def test_outages_that_the_power_flow_passes_need_no_solver():
 
 def test_an_outage_of_a_load_is_refused():
     assert "lines or generators" in str(refusal(FEEDER + "scenarios s = outages(load)"))
+
+
+def test_no_shedding_is_proved_though_the_solver_leaves_noise():
+    text = f"network ieee69\nset line[69 .. 73] {{ switchable = true }}\n{MAY_DIE}scenarios s = outages(line[2, 53])\n"
+    result = solve(text + "minimize expect(sum(shed.cost * dt))", gap=1e-3)
+    assert (result.outages[1].status, result.outages[1].objective) == ("optimal", pytest.approx(0, abs=1e-7))

@@ -19,6 +19,7 @@ from gridlang.methods.convex.benders_partition import BendersPartition, benders_
 from gridlang.methods.convex.best_solution import BestSolution
 from gridlang.methods.convex.heuristics import Heuristics, round_and_improve
 from gridlang.methods.convex.recourse import solve_with_recourse
+from gridlang.methods.convex.rounding import lasting_integers
 from gridlang.methods.convex.switches import SwitchSearch
 from gridlang.methods.runtime import Run, backend_for, solve_whole
 from gridlang.passes import presolve
@@ -104,8 +105,12 @@ class ConvexSolver:
         if best.x is not None or first.status == "infeasible":
             yield first if best.x is None else best.solution()
         has_switches = len(heuristics.exchange.movable) > 0
-        search = None
-        if has_switches and policy.branches_itself(program, self._run.options):
+        # Ties that are far apart have nothing to exchange with, but their lines' directions still suit a tree.
+        lasting, search = lasting_integers(program, self._provenance), None
+        has_directions = (
+            lasting[program.integer].all() and self._provenance.is_private(program.column_tags[lasting]).any()
+        )
+        if (has_switches or has_directions) and policy.branches_itself(program, self._run.options):
             search = SwitchSearch(program, self._provenance, self._run, best)
             search.go_on(policy.FIRST_TREE_WORK)
         if best.x is not None and not best.closed:

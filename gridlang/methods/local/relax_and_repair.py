@@ -4,6 +4,7 @@ import functools
 from collections.abc import Callable
 
 import numpy as np
+from attrs import evolve
 
 from gridlang.arrays import Bools, Floats, Ints
 from gridlang.backend import Solution
@@ -58,6 +59,10 @@ class RelaxAndRepair:
             return False
         run.log.methods["repair"] = None
         self._inexact = relaxed.verdict.failed | relaxed.valid
+        # Where losses cost nothing, the power flow of the same decisions is often as good.
+        is_as_good = relative_gap(best.problem.cost(true := relaxed.verdict.true_point), promised) <= _EXACT
+        if is_as_good and best.offer(evolve(best.judge(true), duals=relaxed.duals)).valid:
+            return False
         if policy.repairs_by_newton(lowered.program, run.options):
             local = descend(
                 best, self._exact, relaxed.verdict.true_point, np.asarray(relaxed.point), run.finishing()

@@ -6,12 +6,14 @@ import numpy as np
 from attrs import evolve
 
 from gridlang.arrays import Floats
-from gridlang.ir import Problem, functions
+from gridlang.gap import relative_gap
+from gridlang.ir import TOLERANCE, Problem
 from gridlang.methods import policy
 from gridlang.methods.local.first_point import try_start_integers, try_start_values
 from gridlang.methods.local.linearisation import SuccessiveLinearisation
 from gridlang.methods.local.multistart import multistart
 from gridlang.methods.local.nonlinear import solve_locally
+from gridlang.methods.local.pieces import curves_of_roots, solve_by_pieces
 from gridlang.methods.local.relax_and_repair import RelaxAndRepair
 from gridlang.methods.pipeline.lazy import with_lazy_rows
 from gridlang.methods.pipeline.ranges import at_observed_scale, confirm_unbounded, with_near_big_m
@@ -79,8 +81,17 @@ def _first_point(best: Incumbent, start: Floats | None) -> None:
 def _improve(best: Incumbent, start: Floats | None) -> None:
     if lowered := _convex_form(best):
         with_near_big_m(best, lowered, start, _by_methods)
-    else:
-        _by_methods(best, None, start)
+        return
+    backend = best.run.options.backend
+    if (curves := curves_of_roots(best.problem, bare=backend == "auto")).any():
+        solve_by_pieces(best, curves, start)
+        if best.point is not None:
+            return
+    if not named_backend_has(backend, "nonlinear", auto=False):
+        best.run = (best.run if backend == "auto" else best.run.helper()).with_options(
+            backend=free_backend("NLP")
+        )
+    _by_methods(best, None, start)
 
 
 def _prove(best: Incumbent, problem: Problem) -> None:
@@ -106,6 +117,8 @@ def _prove(best: Incumbent, problem: Problem) -> None:
     if best.outcome.valid and best.outcome.bound is not None:
         # A solver's bound is off by its tolerance, which leaves open a sum of costs that are all zero.
         best.prove(float(problem.objective.interval(problem.columns.lower, problem.columns.upper)[0][0]))
+    if best.outcome.valid and best.outcome.bound is not None and not best.closed:
+        _without_noise(best)
     if _is_settled(best) or not (best.outcome.inexact[0] and deadline.portion and is_chosen(math.inf)):
         return
     best.run = evolve(best.run, deadline=deadline)
@@ -114,12 +127,22 @@ def _prove(best: Incumbent, problem: Problem) -> None:
     best.run.log.out_of_work |= budget.until < 0 and not best.closed and (budget.is_spent or not fits)
 
 
+def _without_noise(best: Incumbent) -> None:
+    """An interior point leaves many small costs where the optimum has none, and no relative gap closes on those."""
+    problem, x = best.problem, np.array(best.point)
+    columns, own = problem.columns, problem.objective.columns[problem.variables[problem.objective.columns]]
+    own = own[x[own] - columns.lower[own] < TOLERANCE * columns.scale[own]]
+    x[own] = columns.lower[own]
+    if relative_gap(problem.cost(x := problem.complete(x)), best.outcome.bound or 0) <= best.run.gap:
+        best.offer(evolve(best.judge(x), duals=best.outcome.duals))
+
+
 def _is_settled(best: Incumbent) -> bool:
     return best.closed or best.outcome.status(0) in ("infeasible", "unbounded") or best.run.stopped()
 
 
 def _convex_form(best: Incumbent) -> Lowered | None:
-    """None if a non-linear solver is to take the problem."""
+    """None if there is none, or if the user has named a non-linear solver."""
     options = best.run.options
     if named_backend_has(options.backend, "nonlinear", auto=False):
         return None
@@ -127,20 +150,9 @@ def _convex_form(best: Incumbent) -> Lowered | None:
         quadratic = named_backend_has(options.backend, "quadratic", auto=True)
         return lower(best.problem, evolve(CONIC, quadratic=quadratic), "cap")
     except NotConvexError:
-        if options.backend != "auto" and not _has_curve_of_root(best.problem):
+        if options.backend != "auto" and not curves_of_roots(best.problem, bare=False).any():
             raise
-        run = best.run
-        if options.backend != "auto":
-            run.log.methods[f"a local solver in place of {options.backend}, for a curve of a voltage"] = None
-            run = run.with_options(solver=None, solver_options={})
-        best.run = run.with_options(backend=free_backend("NLP"))
         return None
-
-
-def _has_curve_of_root(problem: Problem) -> bool:
-    """As of a voltage. No conic solver holds a root from both sides, so a local solver takes its place."""
-    roots = problem.made_from(problem.columns_of("power", np.array([0.5])))
-    return bool((roots & problem.columns_of("max", functions.CORNER)).any())
 
 
 def _by_methods(best: Incumbent, lowered: Lowered | None, start: Floats | None) -> None:

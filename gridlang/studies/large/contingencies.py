@@ -22,7 +22,7 @@ from gridlang.verification.check import Checker
 from gridlang.verification.network import Network
 from gridlang.verification.true_point import true_point
 
-_TASKS_A_WORKER = 16
+_TASKS_A_WORKER, _SHARE_OF_BUDGET = 16, 0.2
 
 
 @frozen(eq=False)
@@ -131,7 +131,7 @@ def _solve_each(compiled: Compiled, positions: Ints, screens: bool, run: Run) ->
     for at, position in enumerate(positions.tolist()):
         # Two sets of moves often differ by less than the gap, and people act on the better one.
         turn = run.share(1 / (len(positions) - at)).with_options(gap=run.gap / 4)
-        turn = evolve(turn, deadline=evolve(turn.deadline, answered=Flag(), portion=1.0))
+        turn = evolve(turn, deadline=evolve(turn.deadline, answered=Flag(), portion=_SHARE_OF_BUDGET))
         one = evolve(compiled.template.part(np.array([at])), probabilities=np.ones(1))
         points, most = position * len(periods) + periods, points_at_once(one.width)
         part = Part(compiled.over(one), one, points, np.ones(1), most, 0, compiled.dual_tags, None, None)
