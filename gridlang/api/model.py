@@ -126,6 +126,12 @@ class Model:
         from gridlang.studies import request
         from gridlang.studies.power_flow import power_flow
 
+        if self._sources.unbalanced and not self._sources.params and scenarios is None:
+            from gridlang.studies.phase_flow import phase_flow
+
+            return public(
+                PowerFlow, phase_flow(self._sources.unbalanced, self._sources.main.file.source.name)
+            )
         chosen = None
         if scenarios is not None:
             with self._study(None) as study:
@@ -166,7 +172,7 @@ class Model:
 
 
 def load(path: Any, params: Mapping[str, object] | None = None) -> Model:
-    """A `.grid` file, a MATPOWER `.m` case, a pandapower `.json` file or a pandapower net."""
+    """A `.grid` file, a MATPOWER `.m` case, an OpenDSS `.dss` file, a pandapower `.json` file or a pandapower net."""
     return _checked(read(path, params or {}))
 
 
@@ -184,6 +190,8 @@ def read(path: Any, params: Mapping[str, object]) -> reading.Sources:
 
 
 def _checked(sources: reading.Sources, kin: Kin | None = None) -> Model:
+    if sources.unbalanced and not sources.params:
+        return Model(sources)
     try:
         with (model := Model(sources, kin))._study(None) as study:
             study.check_text()

@@ -11,7 +11,7 @@ from gridlang.diagnostics import Diagnostic, GridError, Source, Span, error, lis
 from gridlang.readers.table import ImportedFamily
 from gridlang.semantics import added_members, library
 from gridlang.semantics.devices import DeviceType, build_device, defined_twice, extensions_of
-from gridlang.semantics.sources import Sources
+from gridlang.semantics.sources import Sources, only_power_flow
 from gridlang.syntax import tree as t
 from gridlang.syntax.parser import Parsed
 
@@ -33,6 +33,8 @@ class FamilySource:
 
 class Namespace:
     def __init__(self, sources: Sources, diagnostics: list[Diagnostic]) -> None:
+        if sources.unbalanced:
+            raise only_power_flow(Span(sources.main.file.source))
         self.sources = sources
         self.diagnostics = diagnostics
         self.definitions: dict[str, t.Declaration] = {}

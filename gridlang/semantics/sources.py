@@ -8,7 +8,8 @@ from typing import Any, TypeVar, cast
 
 from attrs import evolve, field, frozen
 
-from gridlang.diagnostics import Source, Span, error
+from gridlang.diagnostics import GridError, Source, Span, error
+from gridlang.phases import PhaseNetwork
 from gridlang.readers.delimited import read_delimited
 from gridlang.readers.sheet import Rows
 from gridlang.readers.table import ImportedNetwork
@@ -33,6 +34,8 @@ class Sources:
     given_network: t.Directive | None = None
     """The caller's network, which takes the place of any that the model names."""
     given_content: ImportedNetwork | None = None
+    unbalanced: PhaseNetwork | None = None
+    """An OpenDSS feeder that is the whole model."""
 
     def path(self, name: t.String) -> Path:
         return self._folders.get(name.span.source, self.folder) / name.text
@@ -84,7 +87,14 @@ class Sources:
         return cast(_T, self._read[key])
 
 
+def only_power_flow(span: Span | None) -> GridError:
+    mend = "run 'gridlang pf' on the '.dss' file itself, with no '--set' or '--scenarios'"
+    return error(span, "an OpenDSS feeder has a power flow, but cannot be changed or optimised", mend)
+
+
 def read_network(path: Path, named_at: Span | None) -> ImportedNetwork:
+    if path.suffix.lower() == ".dss":
+        raise only_power_flow(named_at)
     if path.suffix.lower() not in NETWORK_SUFFIXES:
         mend = "name a MATPOWER case ('.m'), a pandapower network ('.json', '.xlsx') or a '.grid' file"
         raise error(named_at, f"cannot tell what kind of network '{path.name}' is", mend)
@@ -115,6 +125,11 @@ def from_source(source: Source, folder: Path, params: Mapping[str, object]) -> S
 
 
 def from_file(path: Path, params: Mapping[str, object]) -> Sources:
+    if path.suffix.lower() == ".dss":
+        from gridlang.readers.opendss.feeder import read_opendss
+
+        empty = Parsed(t.File(Source(str(path), ""), ()))
+        return Sources(empty, path.parent, dict(params), unbalanced=read_opendss(path, None))
     if path.suffix.lower() not in NETWORK_SUFFIXES:
         return from_source(read_source(path), path.parent, params)
     return _bare(str(path), read_network(path, None), params)

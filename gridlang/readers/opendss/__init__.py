@@ -1,0 +1,1 @@
+"""OpenDSS feeders. Its own engine reads a filtered copy of the script, in a process of its own."""
