@@ -1,9 +1,23 @@
+import gc
+import locale
 import shutil
 import signal
 import sys
 from pathlib import Path
 
 import pytest
+
+gc.set_threshold(100_000)
+
+
+def pytest_collection_finish():
+    """Or the collector goes through all that was imported, again and again."""
+    gc.freeze()
+
+
+def pytest_runtest_setup():
+    """OpenDSS's engine changes the locale, to one that PySCIPOpt fails to restore."""
+    locale.setlocale(locale.LC_NUMERIC, "C")
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -81,6 +81,7 @@ def test_a_page_holds_the_models_own_figures(tmp_path, monkeypatch, name, params
     monkeypatch.setattr("gridlang.methods.policy.TIE_WORK", 1)
     monkeypatch.setattr("gridlang.methods.policy.plans_in_reduced_space", lambda *_: True)
     monkeypatch.setattr("gridlang.papers.reactive_planning._SEEDS", range(2))
+    monkeypatch.setattr("gridlang.papers.sop_planning._WEIGHTS", (0.35, 0.95))
     exhibits = write_paper(name, tmp_path / "paper.html", {}, tmp_path / "kept", tmp_path, jobs=1)
     page = (tmp_path / "paper.html").read_text("utf-8")
     assert exhibits[0].picture and page.count("<svg") == sum(bool(each.picture) for each in exhibits)
