@@ -75,6 +75,17 @@ class Atom:
             return np.where(u > -TOLERANCE * beside(self.arguments.magnitude(scale), x), np.maximum(u, 0), u)
         return u
 
+    def slopes(self, x: Floats, scale: Floats) -> Floats:
+        """By each entry of the arguments."""
+        with np.errstate(all="ignore"):
+            return functions.gradient(self.function, self.inputs(x, scale), self.parameter).ravel()
+
+    def tangent(self, x: Floats, scale: Floats) -> Affine:
+        """Of its values, at the complete point `x`."""
+        slopes, count = np.nan_to_num(self.slopes(x, scale), posinf=1e6, neginf=-1e6), len(self.columns)
+        change = (self.arguments - self.arguments.at(x)) * slopes
+        return change.scatter(np.arange(len(change)) % count, count) + x[self.columns]
+
 
 @frozen(eq=False)
 class Constraint:
@@ -198,14 +209,8 @@ class Problem:
             position = np.minimum(np.searchsorted(atom.columns, affine.columns), len(atom.columns) - 1)
             chosen = atom.columns[position] == affine.columns
             if chosen.any():
-                u = atom.inputs(x, self.columns.scale)
-                with np.errstate(all="ignore"):
-                    slopes = functions.gradient(atom.function, u, atom.parameter).ravel()
-                change = (atom.arguments - atom.arguments.at(x)) * np.nan_to_num(
-                    slopes, posinf=1e6, neginf=-1e6
-                )
-                tangent = change.scatter(np.arange(len(change)) % len(atom.columns), len(atom.columns))
-                affine = affine.substitute(chosen, (tangent + x[atom.columns]).take(position[chosen]))
+                tangent = atom.tangent(x, self.columns.scale)
+                affine = affine.substitute(chosen, tangent.take(position[chosen]))
         return affine.merged()
 
     def with_constraints(self, *more: Constraint) -> Problem:

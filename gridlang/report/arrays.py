@@ -3,12 +3,13 @@
 import numpy as np
 
 from gridlang.arrays import Floats
-from gridlang.results import AXES, NetworkState, Quantity, ResultRecord
+from gridlang.results import NetworkState, Quantity, ResultRecord
+from gridlang.results.records import cube_shape
 
 
 def cube(quantity: Quantity) -> Floats:
     """By instance, period and scenario, with length 1 for an axis that it lacks, and NaN for infinity."""
-    data = quantity.data.reshape([len(quantity.coords.get(axis, (0,))) for axis in AXES])
+    data = quantity.data.reshape(cube_shape(quantity))
     return np.where(np.isfinite(data), data, np.nan)
 
 

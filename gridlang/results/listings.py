@@ -8,7 +8,7 @@ import numpy as np
 from gridlang.arrays import Floats, Label
 from gridlang.diagnostics import listing
 from gridlang.results.printing import Denoiser, figure, headed, instance_name, period_names, table
-from gridlang.results.records import Quantity, numbers_of
+from gridlang.results.records import Quantity, cube_shape, numbers_of
 from gridlang.results.result import Record
 
 _MOST_NUMBERS, _MOST_ROWS, _MOST_SCHEDULES = 24, 12, 5
@@ -54,7 +54,7 @@ def _as_columns(
     instances, periods, scenarios = (coords.get(axis, ()) for axis in ("instance", "time", "scenario"))
     if not data.size or data.size > 100_000:
         return ("", ()), []
-    cube = data.reshape([len(each) or 1 for each in (instances, periods, scenarios)])
+    cube = data.reshape(cube_shape(quantity))
     names = [instance_name(name, label) for label in instances] or [name]
     is_short = len(periods) <= _MOST_PERIODS and (
         len(periods) * record.period_hours <= 25 or len(periods) <= _MOST_ROWS

@@ -98,6 +98,11 @@ def size_of(quantity: Quantity) -> int:
     return math.prod(quantity._shape)
 
 
+def cube_shape(quantity: Quantity) -> tuple[int, ...]:
+    """By instance, period and scenario, with length 1 for an axis that it lacks."""
+    return tuple(len(quantity.coords.get(axis, "1")) for axis in AXES)
+
+
 def numbers_of(quantities: Sequence[Quantity]) -> Iterator[Floats]:
     """Each one's `data`, without keeping it. Neighbours with one source are worked out together."""
     ready: dict[int, Floats] = {}
@@ -112,10 +117,7 @@ def numbers_of(quantities: Sequence[Quantity]) -> Iterator[Floats]:
                     if group and (size := size + size_of(each)) > _NUMBERS_AT_ONCE:
                         break
                     group[later] = own.key, each
-            whole = {
-                key: np.empty([len(each.coords.get(axis, "1")) for axis in AXES])
-                for key, each in group.values()
-            }
+            whole = {key: np.empty(cube_shape(each)) for key, each in group.values()}
             for key, periods, scenarios, numbers in first.source.pieces(list(whole)):
                 whole[key][:, periods, scenarios] = numbers
             ready |= {later: whole[key].reshape(each._shape) for later, (key, each) in group.items()}

@@ -7,17 +7,13 @@ from attrs import evolve, fields
 
 from gridlang.syntax import tree as t
 
-_BY_DEVICE = {
-    "Bus": "may_be_dead energised island_source",
-    "Line": "rated_current current_factor_from current_factor_to length type failure_rate repair_time moved",
-    "Load": "constant_impedance constant_current constant_impedance_q constant_current_q",
-    "LoadShedding": "whole dropped",
-    "Generator": "follows_curves qmin_curve qmax_curve may_stop start_cost min_up min_down was_running running starts",
-    "Renewable": "volt_var volt_watt",
-    "Storage": "forms_island",
-}
-"""Each name stands under one device that has it."""
-ADDED = frozenset(" ".join(_BY_DEVICE.values()).split())
+_ADDED = """
+    may_be_dead energised island_source forms_island whole dropped volt_var volt_watt
+    rated_current current_factor_from current_factor_to length type failure_rate repair_time moved
+    constant_impedance constant_current constant_impedance_q constant_current_q
+    follows_curves qmin_curve qmax_curve may_stop start_cost min_up min_down was_running running starts
+"""
+ADDED = frozenset(_ADDED.split())
 
 
 def taken(statements: Iterable[t.Statement]) -> frozenset[str]:

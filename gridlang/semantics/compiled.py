@@ -98,11 +98,13 @@ class Compiled:
         return self.operating_points.size * max(sum(len(family.labels) for family in self.families), 1)
 
     @property
+    def priced(self) -> list[Ints]:
+        """The tags of each constraint whose duals a result holds."""
+        return [each.tags for each in self.constraints if each.named and not each.relaxed]
+
+    @property
     def dual_tags(self) -> Ints:
-        """Those of the rows whose duals a result holds."""
-        return np.unique(
-            join([each.tags for each in self.constraints if each.named and not each.relaxed], np.int64)
-        )
+        return np.unique(join(self.priced, np.int64))
 
     def over(self, part: Template) -> Compiled:
         """For some of its template's operating points."""

@@ -11,7 +11,8 @@ from gridlang import units
 from gridlang.arrays import Array, Floats
 from gridlang.diagnostics import GridError, error
 from gridlang.powerflow.flow import Grid
-from gridlang.results import AXES, NetworkState, Quantity
+from gridlang.results import NetworkState, Quantity
+from gridlang.results.records import cube_shape
 from gridlang.semantics import Compiled, Instantiation, Scope, Setting, Sources, Value
 from gridlang.semantics.members import measured
 from gridlang.semantics.setting import Solved
@@ -87,7 +88,7 @@ def as_solved(quantity: Quantity) -> Solved:
 
 def _by_point(quantity: Quantity) -> Floats:
     """By scenario, period and instance."""
-    return quantity.data.reshape([len(quantity.coords.get(axis, "1")) for axis in AXES]).T
+    return quantity.data.reshape(cube_shape(quantity)).T
 
 
 def solution_lookup(

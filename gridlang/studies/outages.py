@@ -6,8 +6,8 @@ import numpy as np
 from attrs import evolve
 
 from gridlang.arrays import Bools, Floats, Label
-from gridlang.results import AXES, Move, NetworkState, Outage, Quantity
-from gridlang.results.records import numbers_of
+from gridlang.results import Move, NetworkState, Outage, Quantity
+from gridlang.results.records import cube_shape, numbers_of
 from gridlang.semantics import Compiled
 from gridlang.verification.network import Network
 
@@ -24,11 +24,7 @@ def has_outages(compiled: Compiled) -> bool:
 
 
 def _cube(quantity: Quantity) -> Floats:
-    return quantity.data.reshape(_shape(quantity))
-
-
-def _shape(quantity: Quantity) -> list[int]:
-    return [len(quantity.coords.get(axis, "1")) for axis in AXES]
+    return quantity.data.reshape(cube_shape(quantity))
 
 
 def moves(network: Network, values: Mapping[str, Quantity]) -> tuple[Move, ...]:
@@ -68,7 +64,7 @@ def outage_table(
     count = len(rows)
 
     def by_scenario(quantity: Quantity | None) -> Floats:
-        cube = np.zeros((1, 1, 1)) if quantity is None else read[quantity].reshape(_shape(quantity))
+        cube = np.zeros((1, 1, 1)) if quantity is None else read[quantity].reshape(cube_shape(quantity))
         return np.broadcast_to(cube, (*cube.shape[:2], count))
 
     # Large values come from running the power flows again, which they can share.

@@ -66,10 +66,6 @@ def _variables(prepared: Prepared) -> tuple[list[Ints], list[Ints]]:
     return columns, [prepared.compiled.problem.columns.tags[own] for own in columns]
 
 
-def _priced(compiled: Compiled) -> list[Ints]:
-    return [each.tags for each in compiled.constraints if each.named and not each.relaxed]
-
-
 def solve_rolling(rolling: Rolling, turn: Turn, scenarios: ScenarioSet | None, run: Run) -> ResultRecord:
     study, began = turn.study, time.monotonic()
     step, setting = (
@@ -107,9 +103,7 @@ def solve_rolling(rolling: Rolling, turn: Turn, scenarios: ScenarioSet | None, r
         values.keep(
             problem.provenance, tags, add_at(join(tags, np.int64), x[join(columns, np.int64)], size), window
         )
-        duals.keep(
-            problem.provenance, _priced(prepared.compiled), add_at(*answer.outcome.duals, size), window
-        )
+        duals.keep(problem.provenance, prepared.compiled.priced, add_at(*answer.outcome.duals, size), window)
         has_duals &= len(answer.outcome.duals[0]) > 0
     goal = _goal(whole)
     outcome = evolve(_carried_out(whole, goal, values, duals if has_duals else None, run), heuristic=True)
@@ -155,7 +149,7 @@ def _halted(answer: Answer, first: int) -> Answer:
 
 def _carried_out(whole: Prepared, goal: Goal, values: _Carried, duals: _Carried | None, run: Run) -> Outcome:
     compiled, (columns, tags) = whole.compiled, _variables(whole)
-    problem, template, priced = goal.pursued(compiled.problem), compiled.template, _priced(compiled)
+    problem, template, priced = goal.pursued(compiled.problem), compiled.template, compiled.priced
     prices = list(duals.found(problem.provenance, priced)) if duals else []
     if template is None:
         x = problem.start_point()

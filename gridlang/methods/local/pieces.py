@@ -8,7 +8,7 @@ from attrs import evolve
 
 from gridlang.arrays import Bools, Floats
 from gridlang.backend import Capabilities, Solution
-from gridlang.ir import TOLERANCE, Affine, Constraint, Problem, functions
+from gridlang.ir import TOLERANCE, Affine, Constraint, Problem
 from gridlang.methods import policy
 from gridlang.methods.convex.solver import solve_program
 from gridlang.methods.local.nonlinear import solve_smooth
@@ -107,15 +107,9 @@ def _on_tangents(problem: Problem, chosen: Bools, x: Floats, held: Bools) -> Pro
     """The chosen atoms become variables. Those that are `held`, as they go back and forth, stay on their piece."""
     rows, tags = [], problem.columns.tags
     for atom in (each.take(chosen[each.columns]) for each in problem.atoms if chosen[each.columns].any()):
-        count, own = len(atom.columns), np.tile(atom.columns, atom.arity)
-        with np.errstate(all="ignore"):
-            slopes = functions.gradient(atom.function, atom.inputs(x, problem.columns.scale), atom.parameter)
-        change = (atom.arguments - atom.arguments.at(x)) * np.nan_to_num(
-            slopes.ravel(), posinf=1e6, neginf=-1e6
-        )
-        tangent = change.scatter(np.arange(len(change)) % count, count) + x[atom.columns]
+        own, tangent = np.tile(atom.columns, atom.arity), atom.tangent(x, problem.columns.scale)
         rows.append(Constraint(tangent - Affine.of_columns(atom.columns), True, tags[atom.columns]))
-        if (rivals := held[own] & (slopes.ravel() == 0)).any():
+        if (rivals := held[own] & (atom.slopes(x, problem.columns.scale) == 0)).any():
             rows.append(
                 Constraint((atom.arguments - Affine.of_columns(own)).take(rivals), False, tags[own][rivals])
             )
