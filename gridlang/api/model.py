@@ -126,12 +126,6 @@ class Model:
         from gridlang.studies import request
         from gridlang.studies.power_flow import power_flow
 
-        if self._sources.unbalanced and not self._sources.params and scenarios is None:
-            from gridlang.studies.phase_flow import phase_flow
-
-            return public(
-                PowerFlow, phase_flow(self._sources.unbalanced, self._sources.main.file.source.name)
-            )
         chosen = None
         if scenarios is not None:
             with self._study(None) as study:
@@ -171,27 +165,29 @@ class Model:
             return Handover(study).to_gurobi()
 
 
-def load(path: Any, params: Mapping[str, object] | None = None) -> Model:
-    """A `.grid` file, a MATPOWER `.m` case, an OpenDSS `.dss` file, a pandapower `.json` file or a pandapower net."""
-    return _checked(read(path, params or {}))
+def load(path: Any, params: Mapping[str, object] | None = None, *, by_phase: bool = False) -> Model:
+    """A `.grid` file, a MATPOWER `.m` case, an OpenDSS `.dss` file, a pandapower `.json` file or a pandapower net.
+
+    `by_phase` does what those words do after a network's name.
+    """
+    return _checked(read(path, params or {}, by_phase))
 
 
-def loads(text: str, params: Mapping[str, object] | None = None, *, folder: _Path = ".") -> Model:
+def loads(
+    text: str, params: Mapping[str, object] | None = None, *, folder: _Path = ".", by_phase: bool = False
+) -> Model:
     """A model from its text. The files that it names are looked for in `folder`."""
-    return _checked(
-        reading.from_source(source_from_text("<string>", text), Path(folder).absolute(), params or {})
-    )
+    source = source_from_text("<string>", text)
+    return _checked(reading.from_source(source, Path(folder).absolute(), params or {}, by_phase))
 
 
-def read(path: Any, params: Mapping[str, object]) -> reading.Sources:
+def read(path: Any, params: Mapping[str, object], by_phase: bool = False) -> reading.Sources:
     if isinstance(path, str | os.PathLike):
-        return reading.from_file(Path(path), params)
-    return reading.from_pandapower(path, params)
+        return reading.from_file(Path(path), params, by_phase)
+    return reading.from_pandapower(path, params, by_phase)
 
 
 def _checked(sources: reading.Sources, kin: Kin | None = None) -> Model:
-    if sources.unbalanced and not sources.params:
-        return Model(sources)
     try:
         with (model := Model(sources, kin))._study(None) as study:
             study.check_text()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridlang.arrays import Floats
+from gridlang.arrays import Complexes, Floats
 
 MOST_ROUNDS = 300
 _REMEMBERED, _MOST_TRIES, _NEAR = 8, 12, 0.5
@@ -47,6 +47,21 @@ class Settling:
         weights = np.linalg.solve(normal, changes.swapaxes(1, 2) @ miss[:, :, None])
         step = miss - ((steps + changes) @ weights)[:, :, 0]
         return np.where(_dot(miss, step) > 0, step, miss)
+
+
+class PhasorSettling:
+    """The same for complex voltages."""
+
+    _OFFSET = 4
+    """It makes both parts positive, as `Settling` needs."""
+
+    def __init__(self) -> None:
+        self._parts = Settling()
+
+    def next(self, given: Complexes, found: Complexes) -> Complexes:
+        parts = (np.hstack([each.real, each.imag]) + self._OFFSET for each in (given, found))
+        real, imaginary = np.split(self._parts.next(*parts) - self._OFFSET, 2, axis=1)
+        return np.asarray(real + 1j * imaginary)
 
 
 def _dot(one: Floats, other: Floats) -> Floats:

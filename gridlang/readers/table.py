@@ -1,10 +1,11 @@
 """The form in which every reader hands over its data."""
 
-from collections.abc import Collection, Mapping, Sequence
-from typing import Self, TypeAlias
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Protocol, Self, TypeAlias
 
 from attrs import evolve, frozen
 
+from gridlang.arrays import Floats
 from gridlang.diagnostics import Diagnostic, Span, error
 from gridlang.readers.headings import spelled_as
 
@@ -46,9 +47,17 @@ class Table:
 
 @frozen
 class ImportedFamily:
+    """A device that stands on another names the family of its `hosts`."""
+
     name: str
     device: str
     table: Table
+    hosts: str = ""
+
+
+class Shape(Protocol):
+    def means(self, edges: Floats) -> Floats:
+        """Between these hours, counted from the start of its first day or of the year."""
 
 
 @frozen
@@ -57,3 +66,6 @@ class ImportedNetwork:
     warnings: tuple[Diagnostic, ...] = ()
     objective: str = "sum(gen.cost) in USD/h"
     """What is minimised when the network is solved with no model around it."""
+    by_phase: bool = False
+    shapes: Callable[[str, bool, Span], Shape] | None = None
+    """Gives a load shape by its name, for active or for reactive power. An error stands at the span."""

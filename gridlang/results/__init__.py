@@ -1,6 +1,6 @@
 """What a solve returns."""
 
-from gridlang.results.network import NetworkState, Placed
+from gridlang.results.network import NetworkState, Placed, Setting
 from gridlang.results.printing import figure, table
 from gridlang.results.records import (
     AXES,

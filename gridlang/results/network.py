@@ -20,9 +20,22 @@ class Placed:
     buses: tuple[int, ...]
 
 
+@frozen
+class Setting:
+    """A property of an element of OpenDSS. One that the feeder lacks has the `nodes` and the voltage of its one phase."""
+
+    element: str
+    name: str
+    nodes: str = ""
+    kv: float = 0.0
+
+
 @frozen(eq=False)
 class NetworkState:
-    """Quantities are by bus or by line, in the order of `buses` and `lines`."""
+    """Quantities are by bus or by line, in the order of `buses` and `lines`.
+
+    By phase, a bus has the voltage of the phase that is nearest to its limits, and the impedances are NaN.
+    """
 
     buses: tuple[Label, ...]
     sources: tuple[int, ...]
@@ -58,3 +71,12 @@ class NetworkState:
     """By bus, the demand that is shed or has no supply. Only where lines may fail or buses be dead."""
     outage_hours: Quantity | None = None
     """Likewise, for a line that is out: for how many hours a year it is, by its failure rate and repair time."""
+    node_buses: tuple[int, ...] = ()
+    """By phase, the bus of each node that is a phase."""
+    node_voltage: Quantity | None = None
+    """By those nodes."""
+    unbalance: Quantity | None = None
+    """By bus, and NaN where it has not three phases."""
+    settings: tuple[Setting, ...] = ()
+    set_points: Quantity | None = None
+    """By those settings, the values that carry the plan to the OpenDSS feeder that the model has read."""

@@ -7,7 +7,7 @@ from attrs import evolve
 from gridlang.diagnostics import error
 from gridlang.ir import TemplateBuilder
 from gridlang.ir.functions import TRANSCENDENTAL, rounded
-from gridlang.semantics import catalogues, connections, curves, reductions, shifts, tables, years
+from gridlang.semantics import catalogues, connections, curves, no_load, parts, places, reductions, shapes, shifts, tables, years
 from gridlang.semantics import day_ranges as envelopes
 from gridlang.semantics.calls import bind
 from gridlang.semantics.expressions import evaluate, known, number
@@ -107,6 +107,7 @@ BUILTINS: dict[str, Callable[[t.Call, Scope], object]] = {
     "csv": tables.csv,
     "excel": tables.excel,
     "piecewise": curves.piecewise,
+    "loadshape": shapes.loadshape,
     # The library's own.
     "_as_forecast": _as_forecast,
     "_catalogue": catalogues.catalogue,
@@ -115,4 +116,13 @@ BUILTINS: dict[str, Callable[[t.Call, Scope], object]] = {
     "_parallel_before": connections.parallel_before,
     "_rolls": lambda _, scope: Value.of(float(scope.model.setting.memory is not None)),
     "_investment_year": years.investment_year,
+    "_is_zero": parts.is_zero,
+    "_before": parts.before,
+    "_ordinal": parts.ordinal,
+    "_part": parts.part,
+    "_phases_at": places.phases_at,
+    "_node_at": places.node_at,
+    "_wires": places.wires,
+    "_wire_node": places.wire_node,
+    "_no_load": no_load.no_load,
 }

@@ -60,6 +60,10 @@ class CompiledFamily:
     spans: Sequence[Span]
     buses: tuple[Ints, ...]
     """For each end, the bus of each instance. A device on another has the ends of its host."""
+    texts: Mapping[str, tuple[str, ...]] = field(factory=dict)
+    """By phase, the members that are texts."""
+    hosts: str = ""
+    """The family that its first port leads to."""
 
 
 @frozen(eq=False)
@@ -86,6 +90,7 @@ class Compiled:
     template: Template | None = None
     late_reports: tuple[str, ...] = ()
     """Those that rest on prices, and so are worked out from the solution."""
+    by_phase: bool = False
 
     @property
     def shape(self) -> tuple[int, int]:

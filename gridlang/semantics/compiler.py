@@ -88,7 +88,7 @@ def compile_model(model: Context, statements: Sequence[t.Statement]) -> Compiled
     return Compiled(
         problem=problem,
         objectives=tuple(objectives),
-        values={name: value for name, value in values.items() if not name.rpartition(".")[2].startswith("_")},
+        values={name: value for name, value in values.items() if "._" not in f".{name}"},
         reports=reports,
         outcomes=dict(model.output.outcomes),
         constraints=tuple(stated),
@@ -102,6 +102,7 @@ def compile_model(model: Context, statements: Sequence[t.Statement]) -> Compiled
         warnings=tuple(dict.fromkeys(model.errors.diagnostics)),
         template=builder.template(problem) if isinstance(builder, TemplateBuilder) else None,
         late_reports=tuple(late),
+        by_phase=model.names.by_phase,
     )
 
 
@@ -133,7 +134,7 @@ def _compile_family(
     model: Context, family: Family, values: dict[str, Value], stated: list[Stated]
 ) -> CompiledFamily:
     model.assignments.check_names(family)
-    device, members = family.device, {}
+    device, members, texts = family.device, {}, {}
     for part in device.parts:
         if isinstance(part.statement, t.Constraint) and part.statement.keyword == "check":
             with model.errors.reporting(family):
@@ -151,6 +152,8 @@ def _compile_family(
                 )
                 if found.frame.size and not is_given:
                     values[full_name] = found
+            elif model.names.by_phase:
+                texts[name.removeprefix(aside("", {""}))] = tuple(map(str, found.items))
     for part in device.parts:
         statement = part.statement
         with model.errors.reporting(family):
@@ -168,8 +171,9 @@ def _compile_family(
     kinds = tuple(d.name.text for d in device.lineage if d.span.source.library)
     totals = tuple(name for name in members if device.keyword_of(name) == "total")
     ports = {port: index for port, (_, index) in family.ports.items()}
+    hosts = next((host.name for host, _ in family.ports.values()), "")
     return CompiledFamily(
-        family.name, device.name, kinds, family.labels, ports, members, totals, family.spans, _buses(family)
+        family.name, device.name, kinds, family.labels, ports, members, totals, family.spans, _buses(family), texts, hosts
     )
 
 

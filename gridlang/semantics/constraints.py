@@ -58,11 +58,11 @@ def state(statement: t.Constraint, scope: Scope) -> list[Stated]:
         scope.at(statement.when).truth(expressions.number(statement.when, scope)) if statement.when else None
     )
     own = Value.of(0, None, Frame(instances=scope.axis))
-    stated = []
+    stated, is_named = [], statement.name is not None and "._" not in scope.name
     for body, equality, sign, (text, subject, bound, side) in _comparisons(node, scope):
         body = body.over(algebra.frame(own, body, when or own))
         tags = add_rows(body, algebra, equality=equality, when=when, relaxed=relaxed, lazy=statement.lazy)
-        stated.append(Stated(scope.name, body, tags, sign, relaxed, statement.name is not None))
+        stated.append(Stated(scope.name, body, tags, sign, relaxed, is_named))
         if not relaxed:
             scope.model.output.limits.append(
                 Limit(scope, statement, text, subject, bound, side, body.frame, tags, equality)

@@ -7,7 +7,7 @@ from typing import TypeAlias
 from attrs import frozen
 
 from gridlang.diagnostics import Diagnostic, GridError, Span, error
-from gridlang.semantics.added_members import ADDED, stepped_aside
+from gridlang.semantics.added_members import ADDED, aside, stepped_aside
 from gridlang.syntax import tree as t
 
 Guards: TypeAlias = tuple[tuple[t.Expression, bool], ...]
@@ -66,12 +66,32 @@ class DeviceType:
         every = (part.statement for part in self.parts if part.statement.keyword in ("report", "constraint"))
         return {name.text: each for each in every if (name := getattr(each, "name", None))}
 
+    @functools.cached_property
+    def made_of(self) -> dict[str, Part]:
+        """The families of parts that each instance brings, which only the library's devices have."""
+        return {
+            part.statement.name.text.removeprefix(aside("", {""})): part
+            for part in self.parts
+            if isinstance(part.statement, t.Family)
+        }
+
+    @functools.cached_property
+    def references(self) -> dict[str, t.Expression]:
+        """Its members that lead to an instance of another family, as ports do."""
+        found = (part.statement for part in self.parts if isinstance(part.statement, t.Definition))
+        return {each.name.text: each.value.value for each in found if each.value and _is_reference(each)}
+
     def has_gained(self, name: str) -> bool:
         """Whether this is a member that the library has added since the first release."""
         return name in ADDED and name in self.members and self.members[name][0].statement.span.source.library
 
     def keyword_of(self, name: str) -> str | None:
         return self.members[name][0].statement.keyword if name in self.members else None
+
+    @property
+    def is_connected(self) -> bool:
+        """By phase, whether its ports lead to connections. A branch knows its nodes itself."""
+        return self.attachment in ("at", "between") and not (self.is_library("Branch") or self.is_library("Connection"))
 
     def is_library(self, name: str) -> bool:
         return any(d.name.text == name and d.span.source.library for d in self.lineage)
@@ -89,9 +109,17 @@ def build_device(
     ports = [port.text for port in lineage[-1].ports]
     for device, physics in bodies:
         body = stepped_aside(device.body, taken) if taken and device.span.source.library else device.body
-        for part in _flatten(body, (), physics):
+        own = list(_flatten(body, (), physics))
+        if device.span.source.library and device.attachment == "is" and _name(device) == _name(device, "base"):
+            # The library's device by phase restates some of its balanced namesake.
+            restated = {_name(part.statement) for part in own if part.statement.keyword != "param"} - {""}
+            parts = [part for part in parts if _name(part.statement) not in restated]
+            members = {name: forms for name, forms in members.items() if name not in restated}
+        for part in own:
             statement = part.statement
             parts.append(part)
+            if statement.span.source.library and (isinstance(statement, t.Family) or _is_reference(statement)):
+                continue
             if statement.keyword not in _IN_DEVICE or (
                 part.guards and statement.keyword in ("param", "total", "report")
             ):
@@ -131,6 +159,16 @@ def extensions_of(formulation: t.Formulation) -> list[t.Device]:
             mend = "put it inside 'extend Bus { ... }' or 'extend Line { ... }'"
             raise error(statement.span, f"'{statement.keyword}' cannot stand directly in a formulation", mend)
     return [statement for statement in formulation.body or () if isinstance(statement, t.Device)]
+
+
+def _name(statement: t.Statement, field: str = "name") -> str:
+    word: t.Word | None = getattr(statement, field, None)
+    return word.text if word else ""
+
+
+def _is_reference(statement: t.Statement) -> bool:
+    value = statement.value.value if isinstance(statement, t.Definition) and statement.value else None
+    return isinstance(value, t.Call) and value.span.source.library and value.function.text == "_part"
 
 
 def _flatten(body: tuple[t.Statement, ...], guards: Guards, physics: bool) -> Iterator[Part]:

@@ -68,7 +68,7 @@ def _call(node: t.Call, scope: Scope) -> object:
         return BUILTINS[name.text](node, scope)
     if name.text in names.lost_names:
         raise GridError(())
-    known = [*names.declared("function"), *library.names("function"), *BUILTINS]
+    known = [*names.declared("function"), *library.names("function", names.by_phase), *BUILTINS]
     known = [each for each in known if not each.startswith("_")]
     raise error(
         name.span,

@@ -1,9 +1,9 @@
 """From declarations to families: labels, ports, and the values given with them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
-from attrs import evolve, frozen
+from attrs import evolve, field, frozen
 
 from gridlang.arrays import Ints, Label, join
 from gridlang.diagnostics import Diagnostic, GridError, Span, error, suggest
@@ -14,7 +14,9 @@ from gridlang.semantics.columns import column_assignments
 from gridlang.semantics.devices import DeviceType
 from gridlang.semantics.expressions import evaluate
 from gridlang.semantics.labels import find_labels, fixed_instances, labels_of
-from gridlang.semantics.namespace import FamilySource
+from gridlang.semantics.namespace import FamilySource, Implied
+from gridlang.semantics.parts import connections, ordinals_of, parts_of
+from gridlang.semantics.places import Place, find_places
 from gridlang.semantics.scope import Assignment, Family, Scope, Selection
 from gridlang.syntax import tree as t
 
@@ -29,10 +31,20 @@ class _Instances:
     ports: dict[str, Selection]
     labels: Sequence[Label] | None = None
     table: Table | None = None
+    places: Mapping[str, Sequence[Place]] = field(factory=dict)
+    """By phase, for each port."""
 
 
 def build_family(scope: Scope, sources: list[FamilySource]) -> Family:
     name, device = scope.name, scope.model.names.device(sources[0].device)
+    if isinstance(implied := sources[0].content, Implied):
+        owner = scope.model.family(implied.owner, sources[0].use)
+        if implied.name in owner.ports:
+            return owner.ports[implied.name][0]
+        parts, statement = parts_of(scope, owner, implied.name, device)
+        return evolve(parts, assignments=tuple(field_assignments(statement.fields, np.arange(len(parts.labels)))))
+    if (device.is_library("Node") or device.is_library("Connection")) and scope.model.names.by_phase:
+        raise error(sources[0].use, f"a {device.name} is not declared", "give a bus its 'nodes', as in \"1.2.3\"")
     if device.is_library("Bus") and name != "bus":
         raise error(
             sources[0].use,
@@ -43,11 +55,13 @@ def build_family(scope: Scope, sources: list[FamilySource]) -> Family:
     spans: list[Span] = []
     assignments: list[Assignment] = []
     ports: dict[str, list[Selection]] = {port: [] for port in device.ports}
+    places: dict[str, list[Place]] = {}
     by_bus = True
     for source in sources:
         content = source.content
+        assert not isinstance(content, Implied)
         found = (
-            _from_table(scope, device, content.table, source.use)
+            _from_table(scope, device, content.table, source.use, content.hosts)
             if isinstance(content, ImportedFamily)
             else _instances(scope, device, content)
         )
@@ -55,7 +69,10 @@ def build_family(scope: Scope, sources: list[FamilySource]) -> Family:
         host = found.ports[device.ports[0]] if len(device.ports) == 1 else None
         by_bus &= name == "bus" or (found.labels is None and host is not None and host.family.by_bus)
         last = max((label for label in labels if isinstance(label, int)), default=0)
-        labels += found.labels or (host.labels if host else range(last + 1, last + 1 + len(index)))
+        at = [each.label for each in found.places[device.ports[0]]] if host and found.places else None
+        labels += found.labels or at or (host.labels if host else range(last + 1, last + 1 + len(index)))
+        for port, own in found.places.items():
+            places.setdefault(port, []).extend(own)
         spans += [source.use if span.source.library else span for span in found.spans]
         for port, selection in found.ports.items():
             ports[port].append(selection)
@@ -68,12 +85,20 @@ def build_family(scope: Scope, sources: list[FamilySource]) -> Family:
                     heading = aside(heading, scope.model.names.taken)
                 if heading not in skipped:
                     assignments += column_assignments(scope, device, heading, column, found.table.rows, index)
-    _refuse_repeats(name, labels, spans)
+    if "." not in name:
+        _refuse_repeats(name, labels, spans)
     joined = {
         port: (parts[0].family, join([part.index for part in parts], np.int64))
         for port, parts in ports.items()
     }
-    return Family(name, device, tuple(labels), by_bus, joined, tuple(assignments), sources[0].use, spans)
+    family = Family(name, device, tuple(labels), by_bus, joined, tuple(assignments), sources[0].use, spans)
+    family = evolve(family, ignores_case=scope.model.names.by_phase and sources[0].from_network)
+    if "." in name:
+        return ordinals_of(family)
+    if places and device.is_connected:
+        own = {port: connections(scope, family, port, each) for port, each in places.items()}
+        return evolve(family, ports={port: (each, np.arange(len(labels))) for port, each in own.items()})
+    return evolve(family, nodes={port: [place.nodes for place in each] for port, each in places.items()})
 
 
 def unused_family(scope: Scope, device: DeviceType) -> Family:
@@ -86,6 +111,8 @@ def unused_family(scope: Scope, device: DeviceType) -> Family:
             if base and scope.depth < 8
             else None
         )
+        if not base and scope.model.names.by_phase and device.is_connected:
+            host = connections(scope, None, port, [])
         ports[port] = (host or scope.model.family("bus", device.lineage[0].span), np.empty(0, np.int64))
     return Family(device.name, device, (), False, ports, (), device.lineage[0].span, ())
 
@@ -155,12 +182,26 @@ def _instances(scope: Scope, device: DeviceType, statement: t.Family) -> _Instan
         return _Instances([places[0].span] * len(hosts.index), {device.ports[0]: hosts})
     ends = [_ends(place, len(device.ports), scope) for place in places]
     spans = [place.span for place, each in zip(places, ends, strict=True) for _ in each[0]]
+    listed = {port: ([label for each in ends for label in each[side]], spans) for side, port in enumerate(device.ports)}
+    return _at_buses(scope, listed, spans, span)
+
+
+def _at_buses(
+    scope: Scope, listed: Mapping[str, tuple[list[Label], Sequence[Span]]], spans: Sequence[Span], span: Span
+) -> _Instances:
+    """`listed` has the labels at each port, and where each is written."""
+    if not listed:
+        return _Instances(spans, {})
     buses = scope.model.family("bus", span)
-    ports = {
-        port: buses.select(find_labels(buses, [label for each in ends for label in each[side]], spans))
-        for side, port in enumerate(device.ports)
-    }
-    return _Instances(spans, _distinct_ends(ports, spans))
+    if not scope.model.names.by_phase:
+        ports = {port: buses.select(find_labels(buses, *each)) for port, each in listed.items()}
+        return _Instances(spans, _distinct_ends(ports, spans))
+    places = {port: find_places(scope.model, buses, *each) for port, each in listed.items()}
+    ports = {port: buses.select(np.array([each.bus for each in own], np.int64)) for port, own in places.items()}
+    for row, ends in enumerate(zip(*places.values(), strict=True)):
+        if len(ends) == 2 and ends[0] == ends[1]:
+            raise error(spans[row], f"both ends are at {ends[0].label}", "connect two different buses or nodes")
+    return _Instances(spans, ports, places=places)
 
 
 def _ends(place: t.Expression, count: int, scope: Scope) -> list[list[Label]]:
@@ -174,9 +215,9 @@ def _ends(place: t.Expression, count: int, scope: Scope) -> list[list[Label]]:
     return ends
 
 
-def _from_table(scope: Scope, device: DeviceType, table: Table, span: Span) -> _Instances:
+def _from_table(scope: Scope, device: DeviceType, table: Table, span: Span, hosts: str = "") -> _Instances:
     table = table.spelled_as([*device.ports, *device.params, "name", "label", "bus"])
-    ports = {}
+    listed = {}
     for port in device.ports:
         if port not in table.columns:
             mend = (
@@ -186,17 +227,18 @@ def _from_table(scope: Scope, device: DeviceType, table: Table, span: Span) -> _
             raise error(
                 span, f"the table has no column '{port}' to say where each {device.name} stands", mend
             )
-        host = (
-            _only_host(scope, device, span) if device.attachment == "on" else scope.model.family("bus", span)
-        )
-        column = table.columns[port]
-        spans = column.cell_spans or table.rows
-        ports[port] = host.select(find_labels(host, cell_labels(column.cells, spans), spans))
+        spans = table.columns[port].cell_spans or table.rows
+        listed[port] = cell_labels(table.columns[port].cells, spans), spans
+    if device.attachment == "on":
+        host = scope.model.family(hosts, span) if hosts else _only_host(scope, device, span)
+        found = _Instances(table.rows, {port: host.select(find_labels(host, *listed[port])) for port in listed})
+    else:
+        found = _at_buses(scope, listed, table.rows, span)
     heading = _label_column(table, scope.name)
     if heading is None and scope.name == "bus":
         raise error(span, "the table has no column of bus labels", "add a column 'name'")
     labels = None if heading is None else cell_labels(table.columns[heading].cells, table.rows)
-    return _Instances(table.rows, _distinct_ends(ports, table.rows), labels, table)
+    return evolve(found, labels=labels, table=table)
 
 
 def _label_column(table: Table, family: str) -> str | None:

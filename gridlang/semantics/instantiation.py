@@ -42,6 +42,7 @@ class Instantiation:
         self.names = Namespace(sources, self.errors.diagnostics)
         self.names.formulation_override = setting.formulation
         self.names.collect(self._decide)
+        self.names.add_implied()
         self.sets = self.names.of_kind(t.Set)
         with self.errors.reporting():
             self.sets += overriding_sets(self.names)

@@ -68,6 +68,8 @@ def range_of(node: t.Range, scope: Scope) -> Value:
 def find_labels(family: Family, labels: Sequence[Label], spans: Sequence[Span]) -> Ints:
     known = {str(label): position for position, label in enumerate(family.labels)}
     index = np.array([known.get(str(label), -1) for label in labels], np.int64)
+    if family.ignores_case and (index < 0).any():
+        index = np.where(index < 0, [known.get(str(label).lower(), -1) for label in labels], index)
     errors = []
     for row in np.flatnonzero(index < 0)[:10]:
         label = labels[row]

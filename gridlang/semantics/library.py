@@ -1,4 +1,7 @@
-"""The standard library. A file is parsed only when a model uses a name that it defines."""
+"""The standard library. A file is parsed only when a model uses a name that it defines.
+
+A model by phase takes a name from the folder `phases` if it is there.
+"""
 
 import functools
 import re
@@ -28,21 +31,26 @@ def _file(path: Path) -> t.File:
 
 
 @functools.cache
-def _index() -> dict[tuple[str, str], Path]:
-    paths = [path for path in sorted(_ROOT.rglob("*.grid")) if path.parent.name != "networks"]
+def _index(by_phase: bool) -> dict[tuple[str, str], Path]:
+    folders = ("devices", "functions", "network", "phases" if by_phase else "formulations")
+    paths = [path for folder in folders for path in sorted((_ROOT / folder).glob("*.grid"))]
     return {found: path for path in paths for found in _DECLARED.findall(_source(path).text)}
 
 
-def names(keyword: str) -> list[str]:
+def is_by_phase(node: t.Node) -> bool:
+    return node.span.source.library and node.span.source.name.startswith("stdlib/phases/")
+
+
+def names(keyword: str, by_phase: bool = False) -> list[str]:
     """The library's devices, functions, formulations or networks."""
     if keyword == "network":
         return sorted(path.stem for path in (_ROOT / "networks").glob("*.grid"))
-    return [name for kind, name in _index() if kind == keyword]
+    return [name for kind, name in _index(by_phase) if kind == keyword]
 
 
 @functools.lru_cache(1024)
-def find(keyword: str, name: str) -> t.Declaration | None:
-    path = _index().get((keyword, name))
+def find(keyword: str, name: str, by_phase: bool = False) -> t.Declaration | None:
+    path = _index(by_phase).get((keyword, name))
     statements = _file(path).statements if path else ()
     return next((s for s in statements if isinstance(s, t.Declaration) and s.name.text == name), None)
 

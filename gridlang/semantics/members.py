@@ -22,7 +22,8 @@ class Members:
         self._model = model
 
     def names(self, family: Family) -> list[str]:
-        return [*family.ports, *family.device.members, *self._model.assignments.local_names(family)]
+        device = family.device
+        return [*family.ports, *device.references, *device.members, *self._model.assignments.local_names(family)]
 
     def declares(self, family: str, name: str) -> bool:
         try:
@@ -33,8 +34,8 @@ class Members:
     def of(self, instances: Selection, word: t.Word, scope: Scope) -> object:
         """`instances.word`. Asked of a whole family, a member that only some have is over just those."""
         family, name = instances.family, word.text
-        if name in family.ports:
-            return instances.port(name)
+        if name in family.ports or name in family.device.references:
+            return self._followed(instances, name)
         is_late = name not in self.names(family)
         if is_late and name not in family.device.after_solving:
             every = (*self.names(family), *family.device.after_solving)
@@ -61,6 +62,14 @@ class Members:
                 )
             positions, wanted = positions[positions >= 0], wanted.take(positions >= 0)
         return value.pick(positions, wanted)
+
+    def _followed(self, instances: Selection, name: str) -> Selection:
+        if name in (family := instances.family).ports:
+            return instances.port(name)
+        node, scope = family.device.references[name], Scope(self._model, name, family.use, family.select(own=True))
+        found = self._model.memo.once((family, node), name, node, family, lambda: expressions.evaluate(node, scope))
+        assert isinstance(found, Selection)
+        return Selection(found.family, found.index[instances.index], instances.axis)
 
     def whole(self, family: Family, name: str, asked_at: t.Node | None = None) -> Value | Objects:
         def compute() -> Value | Objects:
@@ -179,7 +188,9 @@ class Members:
             scope = self.scope(family, part, statement.total.text)
             if scope is None or scope.instances is None or scope.axis is None:
                 return None, Value.of(0)
-            target = _target(scope.instances, statement)
+            port = statement.port.text if statement.port else ""
+            is_reference = port in family.device.references
+            target = self._followed(scope.instances, port) if is_reference else _target(scope.instances, statement)
             declared = target.family.device.members[statement.total.text][0].statement
             assert isinstance(declared, t.Definition)
             word = declared.unit or t.Word(declared.span, "1")

@@ -8,17 +8,29 @@ from typing import TypeVar
 from attrs import frozen
 
 from gridlang.diagnostics import Diagnostic, GridError, Source, Span, error, listing, suggest
-from gridlang.readers.table import ImportedFamily
+from gridlang.readers.table import ImportedFamily, ImportedNetwork
 from gridlang.semantics import added_members, library
 from gridlang.semantics.devices import DeviceType, build_device, defined_twice, extensions_of
-from gridlang.semantics.sources import Sources, only_power_flow
+from gridlang.semantics.sources import Sources, asks_for_phases
 from gridlang.syntax import tree as t
 from gridlang.syntax.parser import Parsed
 
-DEFAULT_FORMULATION = "socp"
 _DEEPEST_IMPORT = 32
 _ONLY_IN_DEVICE = ("draw", "inject", "total", "keep")
 _S = TypeVar("_S", bound=t.Statement)
+
+
+def implied_name(owner: str, name: str, is_port: bool = False) -> str:
+    """Parts with a public name, as the nodes of the buses are, stand at the top level."""
+    return f"{owner}._{name}" if is_port else f"{owner}.{name}" if name.startswith("_") else name
+
+
+@frozen(eq=False)
+class Implied:
+    """A family that comes with its `owner`: its parts of this `name`, or its connections at this port."""
+
+    owner: str
+    name: str
 
 
 @frozen(eq=False)
@@ -26,16 +38,18 @@ class FamilySource:
     """One statement's, or one imported table's, share of a family. `use` is the user's line behind it."""
 
     device: t.Word
-    content: t.Family | ImportedFamily
+    content: t.Family | ImportedFamily | Implied
     use: Span
     from_network: bool
 
 
 class Namespace:
+    in_library = Span(Source("", "", library=True))
+    """The place of a word that can only mean one of the library's names."""
+
     def __init__(self, sources: Sources, diagnostics: list[Diagnostic]) -> None:
-        if sources.unbalanced:
-            raise only_power_flow(Span(sources.main.file.source))
-        self.sources = sources
+        self.sources, self.by_phase = sources, sources.by_phase
+        self.imported: ImportedNetwork | None = None
         self.diagnostics = diagnostics
         self.definitions: dict[str, t.Declaration] = {}
         self.families: dict[str, list[FamilySource]] = {}
@@ -65,6 +79,34 @@ class Namespace:
             self._add(body, chain, None)
             self.statements += later
 
+    def add_implied(self) -> None:
+        """By phase, devices bring families of their own. A device that has an error brings none."""
+        waiting = list(self.families) if self.by_phase else []
+        while waiting:
+            first = self.families[owner := waiting.pop(0)][0]
+            try:
+                device = self.device(first.device)
+            except GridError:
+                continue
+            kinds = {name: part.statement.device for name, part in device.made_of.items()}  # type: ignore[attr-defined]
+            if device.is_connected:
+                kinds |= dict.fromkeys(device.ports, t.Word(self.in_library, "Connection"))
+            for name, kind in kinds.items():
+                own = implied_name(owner, name, name in device.ports)
+                try:
+                    if own in self.families:
+                        raise error(self.families[own][0].use, f"by phase, '{own}' is taken", "use another name")
+                    self._add_family(t.Word(first.use, own), FamilySource(kind, Implied(owner, name), first.use, True))
+                    waiting.append(own)
+                except GridError as err:
+                    self.diagnostics += err.diagnostics
+                    self.unusable = True
+
+    @property
+    def exact_formulation(self) -> str:
+        """The default."""
+        return "ac" if self.by_phase else "socp"
+
     @functools.cached_property
     def taken(self) -> frozenset[str]:
         families = (source.content for sources in self.families.values() for source in sources)
@@ -80,18 +122,20 @@ class Namespace:
     def find(self, keyword: str, name: t.Word) -> t.Declaration | None:
         """A user's name hides the library's, but never from the library itself."""
         own = None if name.span.source.library else self._by_keyword.get((keyword, name.text))
-        return own or library.find(keyword, name.text)
+        return own or library.find(keyword, name.text, self.by_phase)
 
     def require(self, keyword: str, name: t.Word) -> t.Declaration:
         found = self.find(keyword, name)
         if found is None:
-            known = [*self.declared(keyword), *library.names(keyword)]
-            span = name.span if name.span.source.text else None
-            err = error(
-                span,
-                f"unknown {keyword} '{name.text}'",
-                suggest(name.text, known, f"use one of {listing(known, 30)}"),
-            )
+            known = [*self.declared(keyword), *library.names(keyword, self.by_phase)]
+            known = [each for each in known if not each.startswith("_")]
+            span, among = name.span if name.span.source.text else None, f"use one of {listing(known, 30)}"
+            err = error(span, f"unknown {keyword} '{name.text}'", suggest(name.text, known, among))
+            if self.by_phase and library.find(keyword, name.text):
+                err = error(span, f"the {keyword} '{name.text}' has no form by phase", among)
+            elif library.find(keyword, name.text, True):
+                mend = "add 'network by phase', or 'by phase' after the network's name"
+                err = error(span, f"a {name.text} needs a model by phase", mend)
             raise GridError(()) if name.text in self.lost_names else err
         return found
 
@@ -99,7 +143,7 @@ class Namespace:
     def formulation(self) -> t.Formulation:
         chosen = [s.name for s in self.of_kind(t.Formulation)]
         if self.formulation_override or not chosen:
-            chosen = [t.Word(Span(Source("", "")), self.formulation_override or DEFAULT_FORMULATION)]
+            chosen = [t.Word(Span(Source("", "")), self.formulation_override or self.exact_formulation)]
         found = self.require("formulation", chosen[0])
         assert isinstance(found, t.Formulation)
         return found
@@ -110,7 +154,7 @@ class Namespace:
             word = (lineage[-1].base if lineage else name) or name
             found = self.require("device", word)
             if lineage and found is lineage[-1]:
-                found = library.find("device", word.text) or found
+                found = library.find("device", word.text, self.by_phase and not found.span.source.library) or found
             assert isinstance(found, t.Device)
             if found in lineage:
                 raise error(
@@ -142,6 +186,7 @@ class Namespace:
     def _add(
         self, statements: tuple[t.Statement, ...], chain: tuple[Source, ...], network: Span | None
     ) -> None:
+        self.by_phase |= any(map(asks_for_phases, statements))
         for statement in statements:
             try:
                 self._add_statement(statement, chain, network)
@@ -239,9 +284,9 @@ class Namespace:
                 )
             self._add_file(parsed, chain, network)
         elif isinstance(name, t.String):
-            imported = self.sources.network(name)
+            imported = self.imported = self.sources.network(name, self.by_phase)
             self.diagnostics += imported.warnings
-            in_library = Span(Source("", "", library=True))
+            self.by_phase |= imported.by_phase
             for family in imported.families:
-                source = FamilySource(t.Word(in_library, family.device), family, statement.span, True)
+                source = FamilySource(t.Word(self.in_library, family.device), family, statement.span, True)
                 self._add_family(t.Word(statement.span, family.name), source)

@@ -47,6 +47,12 @@ class Family:
     use: Span
     spans: Sequence[Span]
     """Where each instance was declared."""
+    nodes: Mapping[str, Sequence[tuple[int, ...]]] = field(factory=dict)
+    """By phase, the nodes that each instance lists at each port. None are listed where it stands at a whole bus."""
+    ordinals: Ints | None = None
+    """For parts, the number of each within its owner."""
+    ignores_case: bool = False
+    """Whether a label may be given in capitals, as OpenDSS allows."""
 
     def select(self, index: Array | None = None, *, own: bool = False) -> Selection:
         index = np.arange(len(self.labels)) if index is None else index

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from attrs import evolve, field, frozen
 
-from gridlang.diagnostics import GridError, Source, Span, error
-from gridlang.phases import PhaseNetwork
+from gridlang.diagnostics import Source, Span, error
 from gridlang.readers.delimited import read_delimited
 from gridlang.readers.sheet import Rows
 from gridlang.readers.table import ImportedNetwork
@@ -17,8 +16,11 @@ from gridlang.readers.text import decode, read_bytes, read_source
 from gridlang.syntax import tree as t
 from gridlang.syntax.parser import Parsed, parse_leniently
 
+if TYPE_CHECKING:
+    from gridlang.readers.pandapower.net import Net
+
 _T = TypeVar("_T")
-NETWORK_SUFFIXES = (".m", ".json", ".xlsx")
+NETWORK_SUFFIXES = (".m", ".json", ".xlsx", ".dss")
 _NET_OBJECT = "the pandapower net"
 
 
@@ -34,8 +36,8 @@ class Sources:
     given_network: t.Directive | None = None
     """The caller's network, which takes the place of any that the model names."""
     given_content: ImportedNetwork | None = None
-    unbalanced: PhaseNetwork | None = None
-    """An OpenDSS feeder that is the whole model."""
+    by_phase: bool = False
+    """Whether the caller asks for phases."""
 
     def path(self, name: t.String) -> Path:
         return self._folders.get(name.span.source, self.folder) / name.text
@@ -45,10 +47,10 @@ class Sources:
         self._folders[parsed.file.source] = self.path(name).parent
         return parsed
 
-    def network(self, name: t.String) -> ImportedNetwork:
+    def network(self, name: t.String, by_phase: bool) -> ImportedNetwork:
         if self.given_content:
             return self.given_content
-        return self._once("network", name, lambda path: read_network(path, name.span))
+        return self._once(f"network {by_phase}", name, lambda path: read_network(path, name.span, by_phase))
 
     def table(self, name: t.String, encoding: str | None, delimiter: str | None, column: str) -> Rows:
         """A `column` name that is not ASCII can tell the file's code page."""
@@ -87,64 +89,73 @@ class Sources:
         return cast(_T, self._read[key])
 
 
-def only_power_flow(span: Span | None) -> GridError:
-    mend = "run 'gridlang pf' on the '.dss' file itself, with no '--set' or '--scenarios'"
-    return error(span, "an OpenDSS feeder has a power flow, but cannot be changed or optimised", mend)
+def read_network(path: Path, named_at: Span | None, by_phase: bool = False) -> ImportedNetwork:
+    suffix = path.suffix.lower()
+    if suffix not in NETWORK_SUFFIXES:
+        mend = "name a MATPOWER case ('.m'), a pandapower network ('.json', '.xlsx'), an OpenDSS script ('.dss')"
+        raise error(named_at, f"cannot tell what kind of network '{path.name}' is", f"{mend} or a '.grid' file")
+    if suffix == ".dss":
+        from gridlang.readers.opendss.feeder import read_opendss
+
+        return read_opendss(path, named_at)
+    if suffix == ".m":
+        from gridlang.readers.matpower import read_matpower
+
+        if by_phase:
+            raise error(named_at, "a MATPOWER case has no data by phase", "read it as the balanced network that it is")
+        return read_matpower(read_source(path, named_at))
+    from gridlang.readers.pandapower.excel import net_from_excel
+    from gridlang.readers.pandapower.net import net_from_json
+
+    net = net_from_excel(path, named_at) if suffix == ".xlsx" else net_from_json(read_source(path, named_at))
+    return _import_net(net, by_phase)
 
 
-def read_network(path: Path, named_at: Span | None) -> ImportedNetwork:
-    if path.suffix.lower() == ".dss":
-        raise only_power_flow(named_at)
-    if path.suffix.lower() not in NETWORK_SUFFIXES:
-        mend = "name a MATPOWER case ('.m'), a pandapower network ('.json', '.xlsx') or a '.grid' file"
-        raise error(named_at, f"cannot tell what kind of network '{path.name}' is", mend)
-    if path.suffix.lower() != ".m":
-        from gridlang.readers.pandapower.excel import net_from_excel
-        from gridlang.readers.pandapower.families import import_net
-        from gridlang.readers.pandapower.net import net_from_json
-
-        if path.suffix.lower() == ".xlsx":
-            return import_net(net_from_excel(path, named_at))
-        return import_net(net_from_json(read_source(path, named_at)))
-    from gridlang.readers.matpower import read_matpower
-
-    return read_matpower(read_source(path, named_at))
-
-
-def from_source(source: Source, folder: Path, params: Mapping[str, object]) -> Sources:
+def from_source(source: Source, folder: Path, params: Mapping[str, object], by_phase: bool = False) -> Sources:
     """The param `network` is a pandapower net, a file's path or the name of a bundled network."""
-    sources = Sources(parse_leniently(source), folder, {k: v for k, v in params.items() if k != "network"})
+    own = {name: value for name, value in params.items() if name != "network"}
+    sources = Sources(parse_leniently(source), folder, own, by_phase=by_phase)
     if "network" not in params:
         return sources
     given = params["network"]
     if not isinstance(given, str | Path):
-        return _with_network(sources, _NET_OBJECT, _import_object(given))
+        by_phase |= any(map(asks_for_phases, sources.main.file.statements))
+        return _with_network(sources, _NET_OBJECT, _import_object(given, by_phase))
     place, path = Span(Source("--set network", "")), Path(given)
     name = t.String(place, str(path.absolute())) if path.suffix else t.Word(place, str(given))
     return _naming(sources, name)
 
 
-def from_file(path: Path, params: Mapping[str, object]) -> Sources:
-    if path.suffix.lower() == ".dss":
-        from gridlang.readers.opendss.feeder import read_opendss
-
-        empty = Parsed(t.File(Source(str(path), ""), ()))
-        return Sources(empty, path.parent, dict(params), unbalanced=read_opendss(path, None))
+def from_file(path: Path, params: Mapping[str, object], by_phase: bool = False) -> Sources:
     if path.suffix.lower() not in NETWORK_SUFFIXES:
-        return from_source(read_source(path), path.parent, params)
-    return _bare(str(path), read_network(path, None), params)
+        return from_source(read_source(path), path.parent, params, by_phase)
+    return _bare(str(path), read_network(path, None, by_phase), params)
 
 
-def from_pandapower(net: object, params: Mapping[str, object]) -> Sources:
+def from_pandapower(net: object, params: Mapping[str, object], by_phase: bool = False) -> Sources:
     """The net is read at once, so later changes to it do not reach the model."""
-    return _bare(_NET_OBJECT, _import_object(net), params)
+    return _bare(_NET_OBJECT, _import_object(net, by_phase), params)
 
 
-def _import_object(net: object) -> ImportedNetwork:
-    from gridlang.readers.pandapower.families import import_net
+def asks_for_phases(statement: t.Statement) -> bool:
+    is_network = isinstance(statement, t.Directive) and statement.keyword.startswith("network")
+    return is_network and len(getattr(statement, "values", ())) != 1
+
+
+def _import_object(net: object, by_phase: bool) -> ImportedNetwork:
     from gridlang.readers.pandapower.net import net_from_object
 
-    return import_net(net_from_object(net))
+    return _import_net(net_from_object(net), by_phase)
+
+
+def _import_net(net: Net, by_phase: bool) -> ImportedNetwork:
+    if by_phase:
+        from gridlang.readers.pandapower.phases import import_by_phase
+
+        return import_by_phase(net)
+    from gridlang.readers.pandapower.families import import_net
+
+    return import_net(net)
 
 
 def _bare(name: str, network: ImportedNetwork, params: Mapping[str, object]) -> Sources:

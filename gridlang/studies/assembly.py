@@ -33,7 +33,7 @@ from gridlang.studies.late_reports import late_statements, solution_lookup, work
 from gridlang.studies.outages import has_outages, moves, outage_table, with_dead_buses
 from gridlang.studies.readings import Readings
 from gridlang.verification.check import Replay
-from gridlang.verification.network import Network
+from gridlang.verification.view import NetworkView
 
 INTERRUPTED = "the run was interrupted"
 _PACKAGES = {"highs": "highspy", "scip": "pyscipopt", "gurobi": "gurobipy", "ipopt": "cyipopt"}
@@ -122,7 +122,7 @@ def _readings(answer: Answer, run: Run) -> Readings | WindowReadings:
 
 def _with_details(result: ResultRecord, answer: Answer, readings: Readings | WindowReadings) -> ResultRecord:
     prepared, state = answer.prepared, readings.network()
-    compiled, network = prepared.compiled, Network(prepared.compiled)
+    compiled, network = prepared.compiled, NetworkView(prepared.compiled)
     duals = readings.duals(answer.goal)
     if compiled.late_reports:
         result = _with_late_reports(result, answer, readings, duals, state)
@@ -270,7 +270,8 @@ def _notes(answer: Answer, stage: Stage) -> list[str]:
             f"the values and reports are those of the other scenarios, over which the objective is {objective}"
         )
     if stage.status == "unverified" and answer.prepared.compiled.approximate:
-        notes.append("the formulation is an approximation; tighten the limits, or use '--formulation socp'")
+        exact = answer.prepared.model.names.exact_formulation
+        notes.append(f"the formulation is an approximation; tighten the limits, or use '--formulation {exact}'")
     elif stage.objective is not None and answer.prepared.compiled.approximate:
         notes.append(
             "the objective, its bound and the values are the approximation's; reports are the power flow's"

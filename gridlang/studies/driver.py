@@ -20,7 +20,6 @@ from gridlang.methods.runtime import Outcome, Run, named_backend_has
 from gridlang.results import ResultRecord
 from gridlang.semantics import Compiled, Decided, ScenarioSet, Sources
 from gridlang.semantics.blame import blamed
-from gridlang.semantics.namespace import DEFAULT_FORMULATION
 from gridlang.studies.answer import Answer
 from gridlang.studies.assembly import step_result
 from gridlang.studies.failures import explained, known_failures, needs_explaining, without_failed_scenarios
@@ -179,16 +178,17 @@ def _without_approximation(
     stage: Turn, scenarios: ScenarioSet | None, answer: Answer, run: Run
 ) -> ResultRecord:
     said = f"the approximation '{answer.prepared.compiled.formulation}' is {answer.outcome.failure}"
-    exact = evolve(stage, study=stage.study.with_formulation(DEFAULT_FORMULATION))
-    has_cones = named_backend_has(run.options.backend, "cones", auto=True)
+    name = stage.study.exact_formulation
+    exact = evolve(stage, study=stage.study.with_formulation(name))
+    can_solve = named_backend_has(run.options.backend, "nonlinear" if answer.prepared.compiled.by_phase else "cones", auto=True)
     with contextlib.suppress(GridError, BackendError):
         if not exact.compile(scenarios, written_out=False).compiled.approximate:
             result = solve_stage(
-                exact, scenarios, run if has_cones else evolve(run.helper(), progress=run.progress)
+                exact, scenarios, run if can_solve else evolve(run.helper(), progress=run.progress)
             )
-            note = f"{said}, so the model was solved as with '--formulation {DEFAULT_FORMULATION}'"
+            note = f"{said}, so the model was solved as with '--formulation {name}'"
             return evolve(result, notes=(note, *result.notes))
-    note = f"{said}, which the real network need not be; try '--formulation {DEFAULT_FORMULATION}'"
+    note = f"{said}, which the real network need not be; try '--formulation {name}'"
     return step_result(stage.study.sources, run, evolve(answer, outcome=Outcome().noting(note)))
 
 

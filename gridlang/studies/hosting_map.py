@@ -69,6 +69,8 @@ def hosting_map(
     if study.steps[1:] or study.steps[0].scenarios or study.structure(None).size > _MOST_SIZE:
         return None
     prepared = study.check_all(None)
+    if prepared.compiled.by_phase:
+        return None
     if (plant := _plant(prepared, param)) is None or follows_voltage(prepared.compiled, prepared.model.names):
         return None
     label = next(each for each in prepared.compiled.families if each.name == plant.family).labels[0]

@@ -1,18 +1,22 @@
 """The power flow of some operating points with every decision at its start, and the values that it gives."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 from attrs import evolve, frozen
 
 from gridlang.arrays import Floats, Label
+from gridlang.diagnostics import Diagnostic
 from gridlang.powerflow.flow import Flow, Grid, run_power_flow
 from gridlang.powerflow.settling import MOST_ROUNDS, Settling
-from gridlang.studies.network_state import Electrical, electrical
+from gridlang.semantics import Compiled
+from gridlang.studies.electrical import electrical
+from gridlang.studies.network_state import Electrical
 from gridlang.verification.network import Network, currents
-from gridlang.verification.true_point import by_family, source_powers, source_shares
+from gridlang.verification.true_point import source_powers, source_shares
+from gridlang.verification.view import NetworkView, by_family
 
 _SETTLED = 1e-9
 
@@ -33,6 +37,9 @@ class Totals(NamedTuple):
     losses: float
     lowest: float
     highest: float
+    controls: Floats | None = None
+    """By phase, the state of the controls after the last operating point."""
+    warnings: tuple[Diagnostic, ...] = ()
 
 
 @frozen(eq=False, slots=False)
@@ -59,7 +66,7 @@ class IdleFlow:
 
     @functools.cached_property
     def electrical(self) -> Electrical:
-        return electrical(self.network, self.x, self.grid, self.flow)
+        return electrical(self.network, self.x, (self.grid, self.flow))
 
     def readings(self) -> dict[str, Reading]:
         network, x, grid, buses = self.network, self.x, self.grid, self.network.buses[0].labels
@@ -103,9 +110,9 @@ class IdleFlow:
         return found
 
 
-def idle_flow(network: Network, at_voltages: Callable[[Floats], Network] | None) -> IdleFlow:
-    """Where a device's power depends on the voltage, `at_voltages` gives the network for the squares of those."""
-    x, among = _data(network), network.compiled.operating_points.size
+def idle_flow(network: Network, at_voltages: Callable[[Mapping[str, Floats]], Compiled] | None) -> IdleFlow:
+    """Where a device's power depends on the voltage, `at_voltages` gives the model with some members held."""
+    x, among = data_of(network), network.compiled.operating_points.size
     grid = network.grid(x, network.set_voltages(x))
     flow, settled, settling = run_power_flow(grid, among), at_voltages is None, Settling()
     given = network.member(network.buses, "v2", x)
@@ -115,8 +122,8 @@ def idle_flow(network: Network, at_voltages: Callable[[Floats], Network] | None)
         found = np.where(flow.energised, np.abs(flow.voltage), 1) ** 2
         if settled := bool(np.abs(found - given).max() <= _SETTLED):
             break
-        network = at_voltages(given := settling.next(given, found))
-        before, grid = grid, network.grid(x := _data(network), np.abs(grid.voltage))
+        network = Network(at_voltages({"bus.v2": (given := settling.next(given, found))}))
+        before, grid = grid, network.grid(x := data_of(network), np.abs(grid.voltage))
         # Most devices that might follow the voltage do not.
         if settled := np.allclose(given, found, 0, _SETTLED) and np.array_equal(
             grid.injection, before.injection
@@ -126,7 +133,7 @@ def idle_flow(network: Network, at_voltages: Callable[[Floats], Network] | None)
     return IdleFlow(network, x, grid, flow, settled)
 
 
-def _data(network: Network) -> Floats:
+def data_of(network: NetworkView) -> Floats:
     return network.compiled.template.data() if network.compiled.template else np.empty(0)
 
 

@@ -9,14 +9,14 @@ from gridlang.arrays import Bools, Floats, Label
 from gridlang.results import Move, NetworkState, Outage, Quantity
 from gridlang.results.records import cube_shape, numbers_of
 from gridlang.semantics import Compiled
-from gridlang.verification.network import Network
+from gridlang.verification.view import NetworkView
 
 _ORDER = ("open", "close", "island")
 """Opening first never closes a loop, nor joins an island to the grid."""
 
 
 def has_outages(compiled: Compiled) -> bool:
-    network = Network(compiled)
+    network = NetworkView(compiled)
     return any(
         each.members["in_service"].frame.scenarios
         for each in (*network.lines, *network.families("Generator"))
@@ -27,7 +27,7 @@ def _cube(quantity: Quantity) -> Floats:
     return quantity.data.reshape(cube_shape(quantity))
 
 
-def moves(network: Network, values: Mapping[str, Quantity]) -> tuple[Move, ...]:
+def moves(network: NetworkView, values: Mapping[str, Quantity]) -> tuple[Move, ...]:
     """A move has a period only where switches may change from one to the next."""
     found: list[tuple[int, int, int, Move]] = []
 

@@ -1,12 +1,12 @@
 """A plain AC power flow of a model: no optimisation, and every decision at its start."""
 
 import contextlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 from attrs import evolve
 
-from gridlang.arrays import Array, Floats
+from gridlang.arrays import Array, Floats, Label
 from gridlang.diagnostics import Diagnostic, GridError, Span, error, listing
 from gridlang.ir import TemplateBuilder
 from gridlang.ir.windows import Window, windows
@@ -24,10 +24,14 @@ from gridlang.studies.large.deferring import BULKY, Layout, deferred_quantities
 from gridlang.studies.late_reports import as_solved, worked_out
 from gridlang.studies.network_state import by_point, network_state
 from gridlang.studies.outages import has_outages, outage_table
+from gridlang.studies.phases.idle_flow import PHASOR_PARTS, IdlePhaseFlow, idle_phase_flow, phasor_part, voltage_members
 from gridlang.studies.quantities import laid_out
 from gridlang.syntax import tree as t
+from gridlang.verification.check import network_of
 from gridlang.verification.network import Network
+from gridlang.verification.phases.network import PhaseNetwork
 from gridlang.verification.topology import network_errors
+from gridlang.verification.view import NetworkView
 
 _SQUARES = "bus.v2"
 _BUSES_AT_ONCE, _FEWEST_POINTS = 600_000, 48
@@ -43,7 +47,7 @@ def power_flow(
 ) -> FlowRecord:
     setting = Setting(scenarios=scenarios, fixed=fixed or {}, idle=True)
     model, compiled = _template(sources, setting, run) or _compiled(sources, setting)
-    network = Network(compiled)
+    network = network_of(compiled)
     if not network.size:
         place = Span(sources.main.file.source)
         raise error(
@@ -53,7 +57,7 @@ def power_flow(
         network_errors(network),
         compiled.template.data(np.zeros(1, int)) if compiled.template else np.empty(0),
     )
-    if not network.slack(x).any():
+    if errors if isinstance(network, PhaseNetwork) else not network.slack(x).any():
         raise error(errors[0].span, errors[0].message, errors[0].mend)
     if compiled.template:
         totals, values, state = _by_windows(compiled, run)
@@ -62,8 +66,9 @@ def power_flow(
         totals, values, state = _at_once(model, network)
     converged, count = all(each.converged for each in totals), compiled.operating_points.size
     idle = _idle_decisions(model, network)
+    errors += dict.fromkeys(warning for each in totals for warning in each.warnings)
     errors += [_idle_warning(idle, model.names)] if idle else []
-    reports, failures = _reports(model, setting, values) if converged else ({}, [])
+    reports, failures = _reports(model, network, setting, values) if converged else ({}, [])
     warnings = (*compiled.warnings, *(evolve(err, severity="warning") for err in (*errors, *failures)))
     record = FlowRecord(
         converged,
@@ -118,7 +123,7 @@ def _template(sources: Sources, setting: Setting, run: Run) -> tuple[Instantiati
         if size > MOST_WRITTEN_OUT or (size > policy.QUICK_TO_WRITE_OUT and not is_template_error(err)):
             raise
         return None
-    network = Network(compiled)
+    network = network_of(compiled)
     generators = [
         family.members[name]
         for family in network.families("Generator")
@@ -128,25 +133,43 @@ def _template(sources: Sources, setting: Setting, run: Run) -> tuple[Instantiati
         return None
     if not follows_voltage(compiled, model.names):
         return model, compiled
-    fixed = {**setting.fixed, _SQUARES: Decided(np.ones((1, network.size)), network.buses[0].labels, "")}
+    voltages = _voltages(network)
+    fixed = {**setting.fixed, **{name: Decided(np.ones((1, len(own))), own, "") for name, own in voltages.items()}}
     with contextlib.suppress(GridError):
-        other, varying = _compiled(sources, evolve(setting, fixed=fixed, changeable=frozenset([_SQUARES])))
-        builder, members = other.output.builder, Network(varying).buses[0].members
+        other, varying = _compiled(sources, evolve(setting, fixed=fixed, changeable=frozenset(voltages)))
+        builder, own = other.output.builder, network_of(varying)
         assert isinstance(builder, TemplateBuilder)
-        if _SQUARES not in builder.observed:
-            follows = any(
-                _SQUARES in builder.names_in(members[name].affine) for name in ("active", "reactive")
-            )
+        if not voltages.keys() & builder.observed:
+            takers = own.connections if isinstance(own, PhaseNetwork) else own.buses
+            powers = [family.members[name] for family in takers for name in ("active", "reactive")]
+            powers += [family.members[name] for family in own.families("_Draw") for name in "pq"]
+            follows = any(voltages.keys() & builder.names_in(each.affine) for each in powers)
             return model, varying if follows else compiled
     return None
 
 
-def _at_once(model: Instantiation, network: Network) -> _Flows:
-    def at_voltages(squared: Floats) -> Network:
-        known = {_SQUARES: Solved(squared.reshape(*network.shape, -1), network.buses[0].labels, "")}
-        return Network(_compiled(model.names.sources, evolve(model.setting, solved=known.get))[1])
+def _voltages(network: Network | PhaseNetwork) -> dict[str, tuple[Label, ...]]:
+    """The variables that hold the voltages, with their instances."""
+    return voltage_members(network) if isinstance(network, PhaseNetwork) else {_SQUARES: network.buses[0].labels}
 
-    solved = idle_flow(network, at_voltages if follows_voltage(network.compiled, model.names) else None)
+
+def _idle(
+    network: Network | PhaseNetwork,
+    at_voltages: Callable[[Mapping[str, Floats]], Compiled] | None,
+    controls: Floats | None = None,
+) -> IdleFlow | IdlePhaseFlow:
+    if isinstance(network, PhaseNetwork):
+        return idle_phase_flow(network, at_voltages, controls)
+    return idle_flow(network, at_voltages)
+
+
+def _at_once(model: Instantiation, network: Network | PhaseNetwork) -> _Flows:
+    def at_voltages(held: Mapping[str, Floats]) -> Compiled:
+        labels = _voltages(network)
+        known = {name: Solved(own.reshape(*network.shape, -1), labels[name], "") for name, own in held.items()}
+        return _compiled(model.names.sources, evolve(model.setting, solved=known.get))[1]
+
+    solved = _idle(network, at_voltages if follows_voltage(network.compiled, model.names) else None)
     values = {
         name: by_point(network, each.numbers(), each.unit, each.labels)
         for name, each in solved.readings().items()
@@ -159,34 +182,46 @@ def _by_windows(compiled: Compiled, run: Run) -> _Flows:
     """The largest values are not kept. Asking for them runs the power flows again."""
     assert compiled.template is not None
     template, frame, compiled = compiled.template, compiled.operating_points, evolve(compiled, values={})
-    network = Network(compiled)
-    cut = windows(template.shape, max(_BUSES_AT_ONCE // network.size, _FEWEST_POINTS))
+    network = network_of(compiled)
+    size = max(map(len, _voltages(network).values()))
+    cut = windows(template.shape, max(_BUSES_AT_ONCE // size, _FEWEST_POINTS))
+    # The state of the controls as each window begins, where that is not their first.
+    controls: list[Floats | None] = [None] * len(cut)
 
     def part(window: Window) -> Compiled:
         return compiled.over(template.part(window.scenarios, window.periods))
 
     def read(keys: Sequence[str]) -> Callable[[int], Mapping[str, Array]]:
-        return lambda index: _summed_up(part(cut[index]), keys, run)[1]
+        return lambda index: _summed_up(part(cut[index]), keys, controls[index], run)[1]
 
     def read_state(_: Sequence[str]) -> Callable[[int], Mapping[str, Array]]:
         return lambda index: {
-            name: each.numbers for name, each in _solved(part(cut[index])).electrical.members.items()
+            name: each.numbers for name, each in _solved(part(cut[index]), controls[index]).electrical.members.items()
         }
 
     # Two periods and two scenarios tell what varies.
-    sample = _solved(part(Window(slice(0, 2), slice(0, 2), 0)))
+    sample = _solved(part(Window(slice(0, 2), slice(0, 2), 0)), None)
     first, members = sample.readings(), sample.electrical.members
     small = [name for name, each in first.items() if len(each.labels) * frame.size <= BULKY]
-    tasks = ((part(window), small) for window in cut)
-    found = list(run.progress.counted(stream_tasks(_summed_up, tasks, run), len(cut)))
+
+    def in_turn() -> Iterator[tuple[Totals, dict[str, Floats]]]:
+        last = None
+        for index, window in enumerate(cut):
+            controls[index] = last if window.periods.start else None
+            yield (own := _summed_up(part(window), small, controls[index], run))
+            last = own[0].controls
+
+    tasks = ((part(window), small, None) for window in cut)
+    pieces = stream_tasks(_summed_up, tasks, run) if sample.totals.controls is None else in_turn()
+    found = list(run.progress.counted(pieces, len(cut)))
     layouts = {name: Layout(frame, each.unit, each.labels) for name, each in first.items()}
     values = deferred_quantities(layouts, cut, read, run.executor.jobs, compiled.size)
     for name in small:
-        pieces = [
+        parts = [
             np.broadcast_to(own[name], (len(window.points), len(first[name].labels)))
             for window, (_, own) in zip(cut, found, strict=True)
         ]
-        values[name] = by_point(network, np.vstack(pieces), first[name].unit, first[name].labels)
+        values[name] = by_point(network, np.vstack(parts), first[name].unit, first[name].labels)
     state = {name: by_point(network, *each) for name, each in members.items() if len(each.numbers) == 1}
     layouts = {
         name: Layout(frame, each.unit, each.labels) for name, each in members.items() if name not in state
@@ -195,28 +230,33 @@ def _by_windows(compiled: Compiled, run: Run) -> _Flows:
     return [totals for totals, _ in found], values, network_state(network, sample.electrical, state)
 
 
-def _solved(part: Compiled) -> IdleFlow:
+def _solved(part: Compiled, controls: Floats | None) -> IdleFlow | IdlePhaseFlow:
     template = part.template
     assert template is not None
 
-    def at_voltages(squared: Floats) -> Network:
-        return Network(part.over(template.with_numbers({_SQUARES: squared.reshape(*template.shape, -1)})))
+    def at_voltages(held: Mapping[str, Floats]) -> Compiled:
+        numbers = {name: own.reshape(*template.shape, -1) for name, own in held.items()}
+        return part.over(template.with_numbers(numbers))
 
-    follows = any(each.name == _SQUARES for each in template.given)
-    return idle_flow(Network(part), at_voltages if follows else None)
+    voltages = _voltages(network := network_of(part))
+    return _idle(network, at_voltages if any(each.name in voltages for each in template.given) else None, controls)
 
 
-def _summed_up(part: Compiled, keys: Sequence[str], _: Run) -> tuple[Totals, dict[str, Floats]]:
-    solved = _solved(part)
+def _summed_up(
+    part: Compiled, keys: Sequence[str], controls: Floats | None, _: Run
+) -> tuple[Totals, dict[str, Floats]]:
+    solved = _solved(part, controls)
     readings = solved.readings()
     return solved.totals, {key: readings[key].numbers() for key in keys}
 
 
 def _reports(
-    model: Instantiation, setting: Setting, values: Mapping[str, Quantity]
+    model: Instantiation, network: NetworkView, setting: Setting, values: Mapping[str, Quantity]
 ) -> tuple[dict[str, Quantity], list[Diagnostic]]:
     def lookup(name: str) -> Solved | None:
-        if name not in (_SQUARES, "bus.v"):
+        if network.compiled.by_phase and name in PHASOR_PARTS:
+            return phasor_part(name, as_solved(values["node.v"]), as_solved(values["node.angle"]))
+        if network.compiled.by_phase or name not in (_SQUARES, "bus.v"):
             return as_solved(values[name]) if name in values else None
         # As in a solve, a dead bus counts as 1 pu.
         found = as_solved(values["bus.v"])
@@ -236,7 +276,7 @@ def _reports(
     ]
 
 
-def _idle_decisions(model: Instantiation, network: Network) -> tuple[str, ...]:
+def _idle_decisions(model: Instantiation, network: NetworkView) -> tuple[str, ...]:
     """A network's own generators have set points, and so are not idle."""
     own = {name for name, sources in model.names.families.items() if sources[0].from_network}
     skipped = {
@@ -283,7 +323,7 @@ def _with_outages(record: FlowRecord, state: NetworkState, scenarios: ScenarioSe
     return evolve(record, outages=outages, energy_not_supplied_kwh=energy)
 
 
-def _wavering_regulators(network: Network) -> list[Diagnostic]:
+def _wavering_regulators(network: NetworkView) -> list[Diagnostic]:
     message = (
         "a power flow regulates only where 'holds_voltage' and 'in_service' are always true, but they vary"
     )

@@ -24,7 +24,7 @@ from gridlang.semantics.setting import Decided, ScenarioSet, Setting
 from gridlang.semantics.size import MOST_WRITTEN_OUT, check_size, size_and_points
 from gridlang.studies.stages import Step, check_conditions, check_decided, decided_names, plan_steps
 from gridlang.studies.strategy import Rolling, Strategy, read_rolling, read_strategy
-from gridlang.verification.network import Network
+from gridlang.verification.check import network_of
 from gridlang.verification.topology import network_errors
 
 _QUICK_TO_COMPILE = 50_000
@@ -120,6 +120,10 @@ class Study:
         """The model's rolling horizon, with the caller's lengths in place of its own."""
         return read_rolling(self.steps, {"window": window, "step": step}, self._outline)
 
+    @property
+    def exact_formulation(self) -> str:
+        return self._outline.names.exact_formulation
+
     def with_sources(self, sources: Sources) -> Study:
         return Study(sources, self.formulation, self._seed)
 
@@ -179,7 +183,7 @@ class Study:
         prepared = prepared or self.compile(step, Setting(self.formulation, scenarios, fixed=fixed))
         if is_kept:
             self._compiled[step, scenarios, is_template] = prepared
-        found = network_errors(Network(prepared.compiled)) if network else []
+        found = network_errors(network_of(prepared.compiled)) if network else []
         if any(each.severity == "error" for each in found):
             prepared.model.errors.diagnostics += found
             prepared.model.errors.raise_any()

@@ -16,7 +16,7 @@ from gridlang.semantics import Decided, Value
 from gridlang.studies.answer import Answer
 from gridlang.studies.preparation import Prepared, decision_columns
 from gridlang.studies.quantities import as_decided, quantities
-from gridlang.verification.network import Network
+from gridlang.verification.view import NetworkView
 
 _Operator: TypeAlias = Callable[[Mapping[str, Decided], Run], Answer]
 
@@ -31,7 +31,7 @@ def plan_ranking(prepared: Prepared, operate: _Operator, run: Run) -> Ranking | 
         and not (prepared.strategy.tradeoff or any(each.goals or each.search for each in later))
         and np.array_equal(level.columns, decision_columns(compiled.problem, prepared.plan))
         and bool(len(level.columns))
-        and not Network(compiled).is_reconfigurable
+        and not NetworkView(compiled).is_reconfigurable
     )
     plan = {name: compiled.values[name] for name in prepared.plan}
     return functools.partial(_costs, plan, operate, len(prepared.goals)) if is_apt else None

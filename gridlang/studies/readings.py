@@ -7,9 +7,9 @@ from gridlang.methods.runtime import Outcome
 from gridlang.results import NetworkState, Quantity, Residual
 from gridlang.semantics import Compiled, Value
 from gridlang.studies import quantities
-from gridlang.studies.network_state import by_point, electrical, network_state
-from gridlang.verification.check import Replay
-from gridlang.verification.network import Network
+from gridlang.studies.electrical import electrical
+from gridlang.studies.network_state import by_point, network_state
+from gridlang.verification.check import Replay, network_of
 
 
 class Readings:
@@ -35,10 +35,9 @@ class Readings:
         return quantities.duals(self._compiled, self._outcome, goal)
 
     def network(self) -> NetworkState | None:
-        network, grid, flow = Network(self._compiled), self._replay.grid, self._replay.flow
-        if not (grid and flow):
+        if self._replay.flows is None:
             return None
-        found = electrical(network, self._x, grid, flow)
+        found = electrical(network := network_of(self._compiled), self._x, self._replay.flows)
         return network_state(
             network, found, {name: by_point(network, *each) for name, each in found.members.items()}
         )

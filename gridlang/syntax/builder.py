@@ -116,9 +116,16 @@ class Builder:
     def _doc(self, span: Span, text: t.Word) -> t.Directive:
         return t.Directive(span, "doc", (t.String(span, _unquote(text)),))
 
-    def _network(self, span: Span, name: t.Word) -> t.Directive:
-        quoted = name.text.startswith('"')
-        return t.Directive(span, "network", (t.String(name.span, _unquote(name)) if quoted else name,))
+    def _network(self, span: Span, name: t.Word, by_phase: t.Word | None) -> t.Directive:
+        """A second value asks for phases."""
+        given = t.String(name.span, _unquote(name)) if name.text.startswith('"') else name
+        return t.Directive(span, "network", (given, by_phase) if by_phase else (given,))
+
+    def _own_network(self, span: Span, by_phase: t.Word) -> t.Directive:
+        return t.Directive(span, "network by phase", ())
+
+    def _by_phase(self, span: Span) -> t.Word:
+        return t.Word(span, "by phase")
 
     def _import_(self, span: Span, path: t.Word) -> t.Directive:
         return t.Directive(span, "import", (t.String(path.span, _unquote(path)),))

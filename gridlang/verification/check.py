@@ -1,27 +1,49 @@
 """The AC check: does the real network do what the solution says, and within its limits?"""
 
 from collections.abc import Sequence
+from typing import Any, Protocol, TypeAlias, TypeVar
 
 import numpy as np
-from attrs import evolve, frozen
+from attrs import frozen
 
 from gridlang.arrays import Bools, Floats, Ints, beside
 from gridlang.ir import LOWER, UPPER, Constraint, Problem
-from gridlang.powerflow.flow import Flow, Grid, run_power_flow
+from gridlang.powerflow.flow import Flow, Grid
+from gridlang.powerflow.phases.flow import PhaseFlow
 from gridlang.results import AcCheck
 from gridlang.semantics import Compiled
-from gridlang.verification.findings import TOLERANCE, Findings
-from gridlang.verification.limits import check_limits
+from gridlang.verification.balanced import BalancedCheck
+from gridlang.verification.findings import Findings
 from gridlang.verification.network import Network
-from gridlang.verification.true_point import settled, true_point
+from gridlang.verification.phases.check import PhaseCheck
+from gridlang.verification.phases.network import PhaseNetwork
 
+Flows: TypeAlias = tuple[Grid, Flow] | PhaseFlow
+_F = TypeVar("_F")
 _FLOW_NOISE = 10
 """The power flow answers to a solver's noise at every bus, so near zero its values are this much less exact."""
 
 
+def network_of(compiled: Compiled) -> Network | PhaseNetwork:
+    return PhaseNetwork(compiled) if compiled.by_phase else Network(compiled)
+
+
+class Physics(Protocol[_F]):
+    """The part of the check that differs between a balanced network and one by phase."""
+
+    families: set[str]
+    """Those whose rows and variables are the network's own, which the power flow judges."""
+
+    def flows(self, x: Floats) -> _F: ...
+    def true_point(self, problem: Problem, x: Floats) -> tuple[Floats, _F]: ...
+    def true_where_solved(self, problem: Problem, x: Floats) -> Floats: ...
+    def check(self, x: Floats, true: Floats, flows: _F, found: Findings) -> tuple[Floats, Floats]:
+        """Returns the power flow's voltages, and those that `x` claims."""
+
+
 @frozen(eq=False)
 class Replay:
-    """`failed` is by scenario and period. A model with no buses has no grid and no flow.
+    """`failed` is by scenario and period. A model with no buses has no flows.
 
     `true_point` has the power flow's voltages, flows and currents. So has `point`, once it has passed, unless the
     formulation is an approximation: its costs and bounds are about its own values.
@@ -31,8 +53,7 @@ class Replay:
     failed: Bools
     point: Floats
     true_point: Floats
-    grid: Grid | None = None
-    flow: Flow | None = None
+    flows: Flows | None = None
 
     @property
     def passed(self) -> bool:
@@ -46,7 +67,9 @@ class Checker:
     """
 
     def __init__(self, compiled: Compiled, points: Ints | None = None) -> None:
-        self._compiled, self._network, self._points = compiled, Network(compiled), points
+        self._compiled, self._points = compiled, points
+        self._network = network = network_of(compiled)
+        self._physics: Physics[Any] = BalancedCheck(network) if isinstance(network, Network) else PhaseCheck(network)
 
     def __call__(self, x: Floats, solved: Problem | None = None) -> Replay:
         compiled, network, found = self._compiled, self._network, Findings(self._compiled, self._points)
@@ -54,21 +77,12 @@ class Checker:
         if not network.size:
             self._check_rows(solved, x, x, found)
             return Replay(AcCheck(not found.count, None, None, None, tuple(found.listed)), found.failed, x, x)
-        claimed = self._claimed(x)
         # A trade-off adds columns of its own.
         problem = solved if len(x) > len(compiled.problem.columns) else compiled.problem
         with np.errstate(all="ignore"):
-            grid, flow = self.flow(x)
-            if compiled.approximate:
-                true, grid, flow = settled(network, problem, x, grid, flow)
-            else:
-                true = true_point(network, problem, x, grid, flow) if flow.converged.all() else x
-            voltage = np.where(flow.energised, np.abs(flow.voltage), np.nan)
+            true, flows = self._physics.true_point(problem, x)
             self._check_rows(solved, x, true, found)
-            self._check_solvable(x, grid, flow, found)
-            check_limits(network, true, grid, flow, voltage, found)
-            if not compiled.approximate:
-                self._check_agreement(grid, flow, voltage, claimed, found)
+            voltage, claimed = self._physics.check(x, true, flows, found)
             self._check_sources(true, found)
         known = np.isfinite(voltage)
         extremes = [
@@ -79,14 +93,19 @@ class Checker:
             not found.count, extremes[0], extremes[1], extremes[2], tuple(found.listed), tuple(found.binding)
         )
         return Replay(
-            summary, found.failed, x if found.count or compiled.approximate else true, true, grid, flow
+            summary, found.failed, x if found.count or compiled.approximate else true, true, flows
         )
 
-    def flow(self, x: Floats) -> tuple[Grid, Flow]:
+    def flows(self, x: Floats) -> Flows:
         """The power flow alone."""
         with np.errstate(all="ignore"):
-            grid = self._network.grid(x, self._claimed(x))
-            return grid, self._replay(grid)
+            flows: Flows = self._physics.flows(x)
+        return flows
+
+    def true_point(self, x: Floats) -> Floats:
+        """With the power flow's values at those operating points of a template that have one."""
+        with np.errstate(all="ignore"):
+            return self._physics.true_where_solved(self._compiled.problem, x)
 
     def rows(self, rows: Sequence[Constraint], true: Floats) -> Replay:
         """Some rows alone, at a point that has the power flow's values."""
@@ -95,9 +114,6 @@ class Checker:
             found.by_tag("constraint", each.tags, each.miss(true, integer, noisy))
         return Replay(AcCheck(not found.count, violations=tuple(found.listed)), found.failed, true, true)
 
-    def _claimed(self, x: Floats) -> Floats:
-        return np.sqrt(np.maximum(self._network.member(self._network.buses, "v2", x), 0))
-
     def _sizes(self, x: Floats) -> tuple[Bools, Floats, Floats]:
         """The columns that count as a row's constant, and the least size of the others without and with noise."""
         problem, template = self._compiled.problem, self._compiled.template
@@ -105,24 +121,10 @@ class Checker:
         least, terms = problem.least_sizes(x) * ~exact, template.terms / 2 if template else 0
         return exact, np.maximum(least, terms), np.maximum(least * _FLOW_NOISE, terms)
 
-    def _replay(self, grid: Grid) -> Flow:
-        """Generators hold their voltages. Across a short line those say too little, and their powers are held."""
-        flow = run_power_flow(grid, self._compiled.operating_points.size)
-        if (
-            grid.regulated.any()
-            and not self._compiled.approximate
-            and not (self._mismatch(grid, flow)[1] <= TOLERANCE / 100).all()
-        ):
-            scheduled = run_power_flow(evolve(grid, regulated=np.zeros_like(grid.regulated)))
-            drift = np.abs(np.abs(scheduled.voltage) - np.abs(grid.voltage)) * scheduled.energised
-            if (drift <= TOLERANCE).all():
-                return scheduled
-        return flow
-
     def _check_rows(self, solved: Problem, x: Floats, true: Floats, found: Findings) -> None:
         """Each row holds at `x`, and at `true` too unless it is the network's own: the power flow judges those."""
-        problem, network = self._compiled.problem, self._network
-        electrical = {family.name for family in (*network.buses, *network.lines)}
+        problem = self._compiled.problem
+        electrical = self._physics.families
         integer, least, noisy = self._sizes(x)
         for rows in problem.constraints:
             if rows.lazy:
@@ -135,7 +137,7 @@ class Checker:
             # The repair holds a device's relaxed equation only to a share of its typical size.
             miss = rows.miss(x, integer, noisy if rows.relaxed else least)
             is_networks = (
-                origin.span and origin.span.source.library and origin.name.split(".")[0] in electrical
+                origin.span and origin.span.source.library and origin.name.rpartition(".")[0] in electrical
             )
             if true is not x and not (origin.physics or is_networks):
                 miss = np.maximum(miss, rows.miss(true, integer, noisy))
@@ -143,7 +145,7 @@ class Checker:
         if template := self._compiled.template:
             # A solver keeps a variable in its range. One that was solved for with the network's states may leave it.
             origins, tags = problem.provenance.origins, problem.columns.tags
-            is_own = np.array([origin.name.split(".")[0] not in electrical for origin in origins])
+            is_own = np.array([origin.name.rpartition(".")[0] not in electrical for origin in origins])
             own = np.flatnonzero(template.variables & is_own[problem.provenance.origin_index(tags)])
             found.by_tag("constraint", tags[own], self._outside_range(x, own, noisy))
 
@@ -163,30 +165,3 @@ class Checker:
             for own in (family.members[name].affine.columns for name in ("p", "q")):
                 own = own[template.variables[own]] if template else own
                 found.by_tag("source limit", columns.tags[own], self._outside_range(true, own, least))
-
-    def _bus_names(self) -> list[str]:
-        return self._network.names(self._network.buses)
-
-    def _check_solvable(self, x: Floats, grid: Grid, flow: Flow, found: Findings) -> None:
-        diverged, zero = ~flow.converged[:, None] * 1.0, np.zeros((1, 1))
-        found.by_point("no power flow solution", lambda: ["network"], diverged, zero, zero, "")
-        stranded = ~flow.energised * np.abs(grid.injection)
-        excess = stranded / self._compiled.base_power
-        found.by_point("not supplied", self._bus_names, excess, 1e3 * stranded, zero, "kVA")
-        if self._network.may_part:
-            is_live = flow.energised * (1 - self._network.member(self._network.buses, "_on", x))
-            found.by_point("live, though taken for dead", self._bus_names, is_live, zero, zero, "")
-
-    def _check_agreement(
-        self, grid: Grid, flow: Flow, voltage: Floats, claimed: Floats, found: Findings
-    ) -> None:
-        """Invented losses can leave voltages right, so what the sources supply must agree as well."""
-        found.by_point("voltage mismatch", self._bus_names, np.abs(voltage - claimed), voltage, claimed, "pu")
-        mismatch, share = self._mismatch(grid, flow)
-        found.by_point("power mismatch", self._bus_names, share, 1e3 * mismatch, np.zeros((1, 1)), "kVA")
-
-    def _mismatch(self, grid: Grid, flow: Flow) -> tuple[Floats, Floats]:
-        """At each bus, and as a share of all the power that the network carries."""
-        mismatch = np.abs(flow.injection - grid.injection) * flow.energised
-        throughput = np.abs(grid.injection).sum(axis=1, keepdims=True) / 2
-        return mismatch, mismatch / np.maximum(throughput, self._compiled.base_power)

@@ -1,61 +1,16 @@
-"""A compiled model as the power flow sees it. Only here are the library's basic devices known by name."""
+"""A balanced model as the power flow sees it."""
+
+import functools
 
 import numpy as np
 
-from gridlang.arrays import Array, Bools, Floats, Ints, join
+from gridlang.arrays import Array, Bools, Floats
 from gridlang.powerflow.flow import Flow, Grid
-from gridlang.semantics import Compiled, CompiledFamily, Value
+from gridlang.semantics import CompiledFamily
+from gridlang.verification.view import NetworkView
 
 
-class Network:
-    """Arrays are by operating point (a scenario and period) and element, with one row where all of them agree.
-
-    For a template, a point `x` has a column for each operating point.
-    """
-
-    def __init__(self, compiled: Compiled) -> None:
-        self.compiled = compiled
-        self.buses, self.lines = self.families("Bus"), self.families("Line")
-        self.from_bus, self.to_bus = self.port(self.lines, "from"), self.port(self.lines, "to")
-        self.size = sum(len(family.labels) for family in self.buses)
-        self.shape = compiled.shape
-
-    def families(self, kind: str) -> list[CompiledFamily]:
-        return [family for family in self.compiled.families if kind in family.kinds and family.labels]
-
-    def is_state(self, decision: str) -> bool:
-        """Whether this is one of the network's own voltages and flows."""
-        family, _, member = decision.partition(".")
-        is_own = any(family == each.name for each in (*self.buses, *self.lines))
-        return is_own and member not in ("closed", "island_source") and not self.compiled.decisions[decision]
-
-    def port(self, families: list[CompiledFamily], name: str) -> Ints:
-        return join([family.ports[name] for family in families], np.int64)
-
-    def by_point(self, value: Value, x: Floats) -> Floats:
-        if x.ndim > 1:
-            return value.affine.at(x if value.frame.periods or value.frame.scenarios else x[:, :1]).T
-        numbers = value.at(x)
-        if numbers.shape[:2] != (1, 1):
-            numbers = np.broadcast_to(numbers, (*self.shape, numbers.shape[2]))
-        return numbers.reshape(-1, numbers.shape[2])
-
-    def as_entries(self, value: Value, numbers: Array) -> Array | None:
-        """Numbers by operating point in the order of a value's entries. None if the value has fewer."""
-        frame = value.frame
-        if not self.compiled.template:
-            return numbers.ravel() if frame.size == numbers.size else None
-        points = self.compiled.operating_points
-        is_whole = frame.scenarios or points.shape[0] == 1, frame.periods or points.shape[1] == 1
-        return numbers.T if all(is_whole) and frame.size == numbers.shape[1] else None
-
-    def member(self, families: list[CompiledFamily], name: str, x: Floats) -> Floats:
-        parts = [self.by_point(family.members[name], x) for family in families]
-        if len(parts) == 1:
-            return parts[0]
-        points = max(map(len, parts), default=1)
-        return np.hstack([np.empty((points, 0)), *(np.broadcast_to(p, (points, p.shape[1])) for p in parts)])
-
+class Network(NetworkView):
     def at_buses(self, families: list[CompiledFamily], values: Array) -> Array:
         """The sum over the instances at each bus."""
         total = np.zeros((len(values), self.size), values.dtype)
@@ -70,15 +25,6 @@ class Network:
         if not self.buses[0].members["_islands"].numbers.any():
             return None
         return np.asarray(self.member(self.buses, "_root", x) > 0.5)
-
-    @property
-    def is_reconfigurable(self) -> bool:
-        return bool(self.size and self.buses[0].members["_reconfigurable"].numbers.any())
-
-    @property
-    def may_part(self) -> bool:
-        """Whether lines may fail, or buses be dead."""
-        return bool(self.size and self.buses[0].members["_may_part"].numbers.any())
 
     def regulating(self, x: Floats) -> Bools:
         """Which generators hold the voltage of their bus."""
@@ -104,13 +50,7 @@ class Network:
 
     def grid(self, x: Floats, magnitudes: Floats) -> Grid:
         """The network with the decisions of `x`. Away from held buses, `magnitudes` is only a start."""
-
-        def complex_member(families: list[CompiledFamily], real: str, imaginary: str) -> Array:
-            parts = np.broadcast_arrays(self.member(families, real, x), self.member(families, imaginary, x))
-            both = np.empty_like(parts[0], complex)
-            both.real, both.imag = parts
-            return both
-
+        complex_member = functools.partial(self.complex_member, x=x)
         lines, shunts, slack = self.lines, self.families("Shunt"), self.slack(x)
         regulated = np.zeros(self.size, bool)
         regulated[self.port(self.families("Generator"), "bus")[self.regulating(x)]] = True
@@ -160,9 +100,6 @@ class Network:
         return any(
             (np.abs(self.member(self.lines, name, x)) < np.pi).any() for name in ("min_angle", "max_angle")
         )
-
-    def names(self, families: list[CompiledFamily]) -> list[str]:
-        return [f"{family.name}[{label}]" for family in families for label in family.labels]
 
 
 def currents(grid: Grid, flow: Flow) -> Floats:

@@ -6,6 +6,8 @@ from gridlang.arrays import Bools, Floats
 from gridlang.diagnostics import Diagnostic, listing
 from gridlang.powerflow.flow import run_power_flow
 from gridlang.verification.network import Network
+from gridlang.verification.phases.network import PhaseNetwork
+from gridlang.verification.phases.topology import phase_errors
 
 _IMPLAUSIBLE_DROP = 3.0
 """A sum of r p + x q along a feeder. Near 0.25 the voltage collapses."""
@@ -13,10 +15,12 @@ _PERIODS_SEEN = 47
 """Of a template. What these miss is left to the solve and its check."""
 
 
-def network_errors(network: Network) -> list[Diagnostic]:
+def network_errors(network: Network | PhaseNetwork) -> list[Diagnostic]:
     """Errors for a missing source and for islands, and a warning for a likely slip of units."""
     if not network.size:
         return []
+    if isinstance(network, PhaseNetwork):
+        return phase_errors(network)
     buses, problem = network.buses[0], network.compiled.problem
     x = problem.complete(problem.columns.start)
     if template := network.compiled.template:

@@ -7,9 +7,9 @@ from gridlang.arrays import Array, Bools, Floats, Ints, beside
 from gridlang.ir import Problem, functions
 from gridlang.powerflow.flow import Flow, Grid, run_power_flow
 from gridlang.powerflow.settling import MOST_ROUNDS, Settling
-from gridlang.semantics import CompiledFamily
 from gridlang.verification.findings import TOLERANCE
 from gridlang.verification.network import Network, currents
+from gridlang.verification.view import by_family
 
 _SETTLED = 1e-8
 
@@ -43,49 +43,32 @@ def source_shares(network: Network, x: Floats, grid: Grid, flow: Flow, node: Int
     return np.asarray(lacking.real * p + 1j * lacking.imag * q)
 
 
-def by_family(families: list[CompiledFamily], values: Array) -> dict[str, Array]:
-    ends = np.cumsum([len(family.labels) for family in families], dtype=int)
-    return {family.name: part for family, part in zip(families, np.split(values, ends, axis=1), strict=False)}
-
-
 def true_point(network: Network, problem: Problem, x: Floats, grid: Grid, flow: Flow) -> Floats:
     """The complete point of `problem` that has the decisions of `x`, and the state of the power flow."""
-    true, template = x.copy(), network.compiled.template
-    is_data = template.is_data if template else np.zeros(len(x), bool)
-    families = {family.name: family for family in network.compiled.families}
-
-    def put(family: str, member: str, values: Array) -> None:
-        value = families[family].members.get(member)
-        if value and not value.is_constant and (entries := network.as_entries(value, values)) is not None:
-            affine = value.affine
-            lone = (affine.term_counts() == 1)[affine.rows] & ~is_data[affine.columns]
-            rows, weights = affine.rows[lone], beside(affine.weights[lone], x)
-            true[affine.columns[lone]] = (entries[rows] - beside(affine.constant[rows], x)) / weights
-
-    buses, squared = network.buses[0].name, np.abs(flow.voltage) ** 2
+    true, squared = x.copy(), np.abs(flow.voltage) ** 2
     squared = np.where(flow.energised, squared, np.abs(grid.voltage) ** 2)
-    put(buses, "v2", squared)
-    if (angle := families[buses].members.get("angle")) and angle.frame.shape[2] == network.size:
+    network.put(true, network.buses, "v2", squared)
+    if (angle := network.buses[0].members.get("angle")) and angle.frame.shape[2] == network.size:
         claimed = network.by_point(angle, x)
-        put(buses, "angle", claimed + np.angle(flow.voltage * np.exp(-1j * claimed)))
+        network.put(true, network.buses, "angle", claimed + np.angle(flow.voltage * np.exp(-1j * claimed)))
     behind = squared[:, grid.from_bus] / np.abs(grid.tap) ** 2
     series = (flow.from_power - np.conj(grid.charging) / 2 * behind) * (
         grid.closed & flow.energised[:, grid.from_bus]
     )
     of_lines = {"series_p": series.real, "series_q": series.imag, "current2": np.abs(series) ** 2 / behind}
     for member, values in of_lines.items():
-        for family, part in by_family(network.lines, values).items():
-            put(family, member, part)
-    for family, (p, q) in source_powers(network, x, grid, flow).items():
-        put(family, "p", p)
-        put(family, "q", q)
-    _complete(problem, true, x, np.zeros(len(x), bool))
+        network.put(true, network.lines, member, values)
+    families = {family.name: family for family in network.compiled.families}
+    for family, powers in source_powers(network, x, grid, flow).items():
+        for member, values in zip("pq", powers, strict=True):
+            network.put(true, [families[family]], member, values)
+    complete(problem, true, x, np.zeros(len(x), bool))
     if network.compiled.approximate:
-        _complete(problem, true, x, _correct_estimates(network, true, grid, flow, ~problem.variables))
+        complete(problem, true, x, _correct_estimates(network, true, grid, flow, ~problem.variables))
     return true
 
 
-def _complete(problem: Problem, true: Floats, x: Floats, held: Bools) -> None:
+def complete(problem: Problem, true: Floats, x: Floats, held: Bools) -> None:
     """In place. A comparison that the check's own tolerance could turn keeps the answer that it has in `x`."""
     scale = problem.columns.scale
     for atom in problem.atoms:

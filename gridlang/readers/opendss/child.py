@@ -5,25 +5,27 @@ import pickle
 import sys
 
 from gridlang.diagnostics import Diagnostic, GridError, Span, error
-from gridlang.phases import PhaseNetwork
+from gridlang.readers.opendss.load_shape import Shapes
 from gridlang.readers.opendss.script import Command
+from gridlang.readers.table import ImportedNetwork
 
 
-def _read(commands: list[Command], span: Span) -> PhaseNetwork:
+def read(commands: list[Command], span: Span, budget: float) -> tuple[ImportedNetwork, Shapes]:
+    """Load shapes are read from files until those come to `budget` bytes."""
     from dss import DSSException
 
-    from gridlang.readers.opendss.extraction import Extraction
+    from gridlang.readers.opendss.engine import Engine
+    from gridlang.readers.opendss.extraction import network_of
     from gridlang.readers.opendss.replay import Replay
+    from gridlang.readers.opendss.shapes import read_shapes
 
-    replay = Replay()
+    replay = Replay(budget)
     for command in commands:
         replay.run(command)
     if not replay.engine.NumCircuits:
-        raise error(
-            span, "this script makes no circuit", "name the master file, which has 'New circuit.NAME'"
-        )
+        raise error(span, "this script makes no circuit", "name the master file, which has 'New circuit.NAME'")
     try:
-        return Extraction(replay, span).network()
+        return network_of(engine := Engine(replay, span)), read_shapes(engine)
     except DSSException as err:
         raise error(
             span, f"OpenDSS cannot build this circuit: {err.args[-1]}", "mend it so that OpenDSS does"
@@ -35,7 +37,9 @@ if __name__ == "__main__":
     with os.fdopen(os.dup(1), "wb") as pipe:
         os.dup2(2, 1)
         try:
-            answer: PhaseNetwork | tuple[Diagnostic, ...] = _read(*pickle.load(sys.stdin.buffer))
+            answer: tuple[ImportedNetwork, Shapes] | list[Diagnostic] = read(*pickle.load(sys.stdin.buffer))
         except GridError as refusal:
-            answer = tuple(refusal.diagnostics)
+            answer = list(refusal.diagnostics)
         pickle.dump(answer, pipe)
+    # Taking the engine apart is slow, and nothing needs it.
+    os._exit(0)

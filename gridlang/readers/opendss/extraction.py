@@ -1,255 +1,149 @@
-"""The circuit in OpenDSS's engine, as a `PhaseNetwork`. What that cannot hold is refused by name."""
+"""The circuit in OpenDSS's engine, as families of the library's devices. What those cannot hold is refused by name."""
 
-import contextlib
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
-from attrs import evolve
 
-from gridlang.arrays import Complexes, Ints
-from gridlang.diagnostics import Diagnostic, GridError, Span, error, listing
-from gridlang.phases import CapacitorControl, Draws, Element, PhaseNetwork, Regulator
-from gridlang.readers.opendss.replay import Replay
+from gridlang.diagnostics import error
+from gridlang.readers.conductors import Element, family_of, parts_of
+from gridlang.readers.opendss import controls, devices
+from gridlang.readers.opendss.branches import BRANCHES, Branch, read_branches
+from gridlang.readers.opendss.devices import PLANTS, Device
+from gridlang.readers.opendss.engine import Engine, Properties, Row, Unmodelled, label
+from gridlang.readers.opendss.supply import Supply
+from gridlang.readers.table import ImportedFamily, ImportedNetwork
 
-_LINEAR = ("vsource", "line", "transformer", "autotrans", "reactor", "capacitor", "fault")
-_PLANTS = ("generator", "pvsystem", "storage")
 _PROTECTION = ("fuse", "recloser", "relay", "swtcontrol")
-_EXPONENTS = {1: (0, 0), 2: (2, 2), 3: (0, 2), 5: (1, 1)}
+_KNOWN = ("vsource", "load", "capacitor", "regcontrol", "capcontrol", *BRANCHES, *PLANTS, *_PROTECTION)
+_BRANCH_FAMILIES = {"autotrans": "transformer", "capacitor": "other_capacitor"}
+_UNITS = {
+    **dict.fromkeys(["p", "power", "_reverses_at"], "kW"),
+    **dict.fromkeys(["q", "reactive_power", "step", "on_reactive", "off_reactive"], "kvar"),
+    **dict.fromkeys(["nominal", "rated_voltage", "target", "band", "_rated", "on_below", "off_above"], "kV"),
+    **dict.fromkeys(["r", "x", "r0", "x0", "r2", "x2", "drop_r", "drop_x"], "ohm"),
+    **dict.fromkeys(["rated_current", "on_current", "off_current"], "A"),
+    **dict.fromkeys(["constant_impedance", "constant_current", "constant_impedance_q", "constant_current_q"], "%"),
+    **dict.fromkeys(["angle", "_lag"], "deg"),
+    **dict.fromkeys(["delay", "delay_off"], "s"),
+    "rating": "kVA",
+}
+_DEFAULT_LIMITS = 0.9, 1.1
 
 
-class _Unmodelled(Exception):
-    pass
+def network_of(engine: Engine) -> ImportedNetwork:
+    _check_classes(engine)
+    _complete_bases(engine)
+    closed, regulators = controls.closed_banks(engine), controls.regulators(engine)
+    banks = _banks(engine, closed)
+    sources, loads = _read(engine, devices.source, "vsource"), _read(engine, devices.load, "load")
+    plants = {kind: _read(engine, devices.plant, kind) for kind in PLANTS}
+    others = [name for name in closed if name not in {each.name for each in banks}]
+    branches = read_branches(engine, [*engine.of_kind(*BRANCHES), *others])
+    supply = Supply(engine, sources, branches, [*loads, *banks, *(each for own in plants.values() for each in own)])
+    for branch in branches:
+        if branch.name in regulators:
+            branch.row["_file_tap_from" if regulators[branch.name][1]["winding"] == 1 else "_file_tap_to"] = 0
+    branches, banks = supply.kept_branches, supply.kept(banks)
+    families = [
+        _buses(engine, supply, sources),
+        _devices(engine, "grid", "Substation", sources),
+        *_branches(engine, supply, branches),
+        _devices(engine, "load", "Load", supply.kept(loads)),
+        _devices(engine, "capacitor", "CapacitorBank", banks),
+        *(_devices(engine, kind, "Plant", supply.kept(own)) for kind, own in plants.items()),
+        *_controls(engine, regulators, {each.name for each in branches}, banks),
+    ]
+    # Other families exist only where they have instances, which leaves their names to the model.
+    wanted = tuple(each for each in families if each.table.rows or each.name in ("line", "transformer", "load"))
+    return ImportedNetwork(wanted, engine.warnings(), "sum(grid.p) in kW", by_phase=True)
 
 
-class Extraction:
-    def __init__(self, replay: Replay, span: Span) -> None:
-        self._replay, self._span, self._circuit = replay, span, replay.engine.ActiveCircuit
-        self._refused: dict[str, list[str]] = {}
-        self._elements: dict[str, Element] = {}
-        self._places: dict[str, int] = {}
-
-    def network(self) -> PhaseNetwork:
-        circuit, text = self._circuit, self._replay.engine.Text
-        names = [name.lower() for name in circuit.AllElementNames]
-        names = [name for name in names if self._active(name).Enabled]
-        # A switched bank's admittance is taken with its steps in.
-        switched = [
-            self._active(name).Properties("capacitor").Val.lower()
-            for name in names
-            if name.startswith("capcontrol.")
-        ]
-        was_closed = {f"capacitor.{name}": self._is_in(name) for name in switched}
-        for name in was_closed:
-            text.Commands([f'edit "{name}" states=[1]', f'close "{name}"'] * self._has_one_step(name))
-        circuit.Solution.BuildYMatrix(2, True)
-        self._nodes = {name.lower(): at for at, name in enumerate(circuit.AllNodeNames)}
-        draws, regulators, controls, unused = [], [], [], []
-        is_controlled = int(circuit.Solution.ControlMode) >= 0
-        for name in sorted(names, key=lambda name: name.partition(".")[0] not in _LINEAR):
-            with self._refusing(name):
-                element, kind = self._active(name), name.partition(".")[0]
-                if kind in _LINEAR:
-                    self._places[name] = len(self._elements)
-                    self._elements[name] = self._linear(name, element, was_closed.get(name, True))
-                elif kind == "load" or kind in _PLANTS:
-                    draws += list(self._draws(name, element))
-                elif kind == "regcontrol":
-                    regulators += [self._regulator(element)] if is_controlled else []
-                elif kind == "capcontrol":
-                    controls += [self._capacitor_control(element)] if is_controlled else []
-                elif kind in _PROTECTION:
-                    unused.append(name)
-                else:
-                    raise _Unmodelled(f"the class {kind}")
-        if self._refused:
-            raise GridError(
-                Diagnostic(
-                    self._where(own[0]),
-                    f"gridlang does not model {what}: {listing(own)}",
-                    "disable or replace each",
-                )
-                for what, own in self._refused.items()
-            )
-        message = f"protection and switch controls do not act, and their switches stay as they are: {listing(unused)}"
-        warnings = tuple(
-            str(Diagnostic(self._where(name), message, "", severity="warning")) for name in unused[:1]
-        )
-        kinds: list[Any] = [np.int64, np.int64, complex, *[float] * 8, bool]
-        columns = (np.array([row[at] for row in draws], kind) for at, kind in enumerate(kinds))
-        elements = self._with_earthing({each.element for each in regulators})
-        return PhaseNetwork(
-            tuple(self._nodes),
-            self._nominal(),
-            elements,
-            Draws(*columns),
-            tuple(regulators),
-            tuple(controls),
-            warnings,
-        )
-
-    def _with_earthing(self, tapped: set[int]) -> tuple[Element, ...]:
-        elements = list(self._elements.values())
-        for at in tapped:
-            self._replay.engine.Text.Command = f'edit "{elements[at].name}" ppm_antifloat=0'
-        self._circuit.Solution.BuildYMatrix(2, False)
-        for at in tapped:
-            floating = self._linear(name := elements[at].name, self._active(name), True)
-            elements[at] = evolve(elements[at], earthing=elements[at].admittance - floating.admittance)
-        return tuple(elements)
-
-    def _where(self, name: str) -> Span:
-        return self._replay.spans.get(name, self._span)
-
-    @contextlib.contextmanager
-    def _refusing(self, name: str) -> Iterator[None]:
-        try:
-            yield
-        except _Unmodelled as what:
-            self._refused.setdefault(str(what), []).append(name)
-
-    def _active(self, name: str) -> Any:
-        self._circuit.SetActiveElement(name)
-        return self._circuit.ActiveCktElement
-
-    def _is_in(self, capacitor: str) -> bool:
-        element = self._active(f"capacitor.{capacitor}")
-        return "1" in element.Properties("states").Val and not element.IsOpen(1, 0)
-
-    def _has_one_step(self, name: str) -> bool:
-        return bool(self._active(name).Properties("numsteps").Val == "1")
-
-    def _nominal(self) -> Any:
-        bases = {bus.Name.lower(): 1e3 * bus.kVBase for bus in self._circuit.ActiveBus}
-        nominal = np.array([bases[node.rpartition(".")[0]] for node in self._nodes])
-        if not nominal.any():
-            mend = "add 'Set voltagebases=[...]' and 'CalcVoltageBases' at the end"
-            raise error(self._span, "the buses have no base voltages", mend)
-        return nominal
-
-    def _terminals(self, element: Any) -> Ints:
-        order = np.reshape(element.NodeOrder, (element.NumTerminals, -1)).tolist()
-        buses = (name.lower().partition(".")[0] for name in element.BusNames)
-        return np.array(
-            [
-                [self._nodes[f"{bus}.{n}"] if n else -1 for n in own]
-                for bus, own in zip(buses, order, strict=True)
-            ]
-        )
-
-    def _linear(self, name: str, element: Any, closed: bool) -> Element:
-        nodes = self._terminals(element)
-        admittance = np.array(element.Yprim, float).view(complex).reshape(nodes.size, nodes.size).T
-        driven = admittance @ self._source_voltages(element) if name.startswith("vsource.") else None
-        buses = {each.lower().partition(".")[0] for each in element.BusNames}
-        is_shunt = name.startswith(("capacitor.", "reactor.", "fault.")) and len(buses) == 1
-        return Element(name, nodes, admittance, is_shunt, closed, driven)
-
-    def _source_voltages(self, element: Any) -> Complexes:
-        count, given = element.NumPhases, _Properties(element)
-        size = 1e3 * given["basekv"] * given["pu"] / (2 * np.sin(np.pi / count) if count > 1 else 1)
-        way = {"p": -1, "n": 1, "z": 0}[given.text("sequence")[0]]
-        angles = np.radians(given["angle"] + way * 360 * np.arange(count) / count)
-        return np.append(size * np.exp(1j * angles), np.zeros(count))
-
-    def _draws(self, name: str, element: Any) -> Iterator[tuple[object, ...]]:
-        given, count, nodes = _Properties(element), element.NumPhases, self._terminals(element)[0]
-        is_load, is_wye, model = name.startswith("load."), given.text("conn") == "wye", given.text("model")
-        vlow, vmin, vmax = given["vlowpu"] if is_load else 0, given["vminpu"], given["vmaxpu"]
-        power = 1e3 * self._power(name, given) / count
-        exponents = (
-            (given["cvrwatts"], given["cvrvars"]) if is_load and model == "4" else _EXPONENTS.get(int(model))
-        )
-        if exponents is None or (not is_load and int(model) > 2):
-            raise _Unmodelled(f"model {model} of a {name.partition('.')[0]}")
-        if is_load and is_wye and nodes[-1] >= 0 and given["rneut"] >= 0:
-            raise _Unmodelled("a load's own earthing impedance")
-        if model == "2":
-            vlow, vmin, vmax = 0, 0, np.inf
-        edges = (1, 1 / vmax) if model == "5" else (1 / max(vmin, 1e-9), 1 / vmax**2)
-        rated = 1e3 * given["kv"] / (3**0.5 if is_wye and count > 1 else 1)
-        for phase in range(count):
-            end = nodes[-1] if is_wye else nodes[(phase + 1) % len(nodes)]
-            yield nodes[phase], end, power, rated, *exponents, vlow, vmin, vmax, *edges, is_load
-
-    def _power(self, name: str, given: "_Properties") -> complex:
-        """What is drawn, in kVA."""
-        kind, _, own = name.partition(".")
-        if kind == "load":
-            factor = self._circuit.Solution.LoadMult if given.text("status") == "variable" else 1
-            return complex(factor * complex(given["kw"], given["kvar"]))
-        if kind == "pvsystem":
-            (plants := self._circuit.PVSystems).Name = own
-            return -complex(plants.kW, plants.kvar)
-        return -complex(given["kw"], given["kvar"])
-
-    def _place(self, name: str) -> int:
-        if name not in self._places:
-            raise _Unmodelled("a control of what is disabled, or is no branch")
-        return self._places[name]
-
-    def _regulator(self, element: Any) -> Regulator:
-        given = _Properties(element)
-        special = ["cogen"] * (given.text("cogen")[0] in "yt")
-        special += [name for name in ("vlimit", "ldc_z") if given[name]] + ["bus"] * bool(given.text("bus"))
-        special += ["ptphase"] * (not given.text("ptphase").isdigit())
-        special += ["tapwinding"] * (given["tapwinding"] != given["winding"])
-        if special:
-            raise _Unmodelled(f"a regulator's '{special[0]}'")
-        name, winding, phase = given.text("transformer"), int(given["winding"]), int(given["ptphase"]) - 1
-        place, scale = self._place(f"transformer.{name}"), given["ptratio"]
-        settings = (
-            given["vreg"] * scale,
-            given["band"] * scale,
-            complex(given["r"], given["x"]) * scale / given["ctprim"],
-        )
-        reverses_at = 1e3 * given["revthreshold"] if given.text("reversible")[0] in "yt" else np.inf
-        limits = int(given["maxtapchange"]), given["delay"], reverses_at
-        (unit := self._circuit.Transformers).Name = name
-        unit.Wdg, count = winding, self._circuit.ActiveCktElement.NumPhases
-        other = (phase + 1) % count if unit.IsDelta and count > 2 else phase + 1 if unit.IsDelta else count
-        rated = 1e3 * unit.kV / (3**0.5 if count > 1 and not unit.IsDelta else 1)
-        taps = unit.Tap, (unit.MinTap, unit.MaxTap), (unit.MaxTap - unit.MinTap) / unit.NumTaps
-        return Regulator(place, winding - 1, (phase, other), *settings, rated, *taps, *limits)
-
-    def _capacitor_control(self, element: Any) -> CapacitorControl:
-        given = _Properties(element)
-        kind, bank, watched = (
-            given.text("type"),
-            f"capacitor.{given.text('capacitor')}",
-            given.text("element"),
-        )
-        if kind not in ("voltage", "current", "kvar"):
-            raise _Unmodelled(f"a capacitor control by {kind}")
-        if not (given.text("ptphase") + given.text("ctphase")).isdigit() or given.text("vbus"):
-            raise _Unmodelled("a capacitor control's 'vbus', or a phase that is no number")
-        scale = {"voltage": given["ptratio"], "current": given["ctratio"], "kvar": 1e3}[kind]
-        override = (given["vmin"], given["vmax"]) if given.text("voltoverride")[0] in "yt" else (0, np.inf)
-        control = CapacitorControl(
-            self._place(bank),
-            self._place(watched),
-            int(given["terminal"]) - 1,
-            kind,
-            int(given["ptphase"]) - 1,
-            int(given["ctphase"]) - 1,
-            given["onsetting"] * scale,
-            given["offsetting"] * scale,
-            (override[0] * given["ptratio"], override[1] * given["ptratio"]),
-            (given["delay"], given["delayoff"]),
-        )
-        if not self._has_one_step(bank):
-            raise _Unmodelled("the control of a capacitor with several steps")
-        return control
+def _check_classes(engine: Engine) -> None:
+    for name in engine.names:
+        with engine.refusing(name):
+            if (kind := name.partition(".")[0]) not in _KNOWN:
+                raise Unmodelled(f"the class {kind}")
+    for name in engine.of_kind(*_PROTECTION):
+        engine.remark("protection and switch controls stay as OpenDSS's snapshot leaves them", name)
+    if not engine.is_solved:
+        engine.remark("OpenDSS finds no snapshot, so taps and banks start where its attempt has left them", "vsource.source")
+    if not engine.of_kind("vsource"):
+        raise error(engine.span, "the circuit has no source", "enable a Vsource")
 
 
-class _Properties:
-    """Of the engine's active element."""
+def _complete_bases(engine: Engine) -> None:
+    """A bus with no base takes its highest voltage in the snapshot."""
+    lacking = {bus: 0.0 for bus, volts in engine.volts.items() if not volts > 0}
+    for node, voltage in engine.voltages.items():
+        if (bus := node.rpartition(".")[0]) in lacking:
+            lacking[bus] = max(lacking[bus], abs(voltage))
+    for bus, volts in lacking.items():
+        engine.volts[bus] = volts if volts > 1e-3 else 1.0
+        if volts > 1e-3:
+            engine.remark("with no 'Set VoltageBases' and 'CalcVoltageBases', 1 pu is OpenDSS's own voltage at the buses", bus)
 
-    def __init__(self, element: Any) -> None:
-        self._element = element
 
-    def text(self, name: str) -> str:
-        return str(self._element.Properties(name).Val).lower()
+def _read(engine: Engine, read: Callable[[Engine, str], Device], kind: str) -> list[Device]:
+    found = []
+    for name in engine.of_kind(kind):
+        with engine.refusing(name):
+            found.append(read(engine, name))
+    return found
 
-    def __getitem__(self, name: str) -> float:
-        return float(self.text(name))
+
+def _banks(engine: Engine, closed: dict[str, bool]) -> list[Device]:
+    """A bank that is out is put in for its admittance to be read. Any other capacitor is read as it stands."""
+    for name in (name for name, is_in in closed.items() if not is_in):
+        controls.switch_bank(engine, name, True)
+    engine.circuit.Solution.BuildYMatrix(2, False)
+    found = {name: devices.bank(engine, name, is_in) for name, is_in in closed.items()}
+    for name in (name for name, bank in found.items() if bank is None and not closed[name]):
+        controls.switch_bank(engine, name, False)
+    engine.circuit.Solution.BuildYMatrix(2, False)
+    return [bank for bank in found.values() if bank]
+
+
+def _buses(engine: Engine, supply: Supply, sources: Sequence[Device]) -> ImportedFamily:
+    rows: dict[str, Row] = {}
+    for bus, nodes in supply.nodes.items():
+        rows[bus] = {"name": label(bus), "nominal": engine.volts[bus] * 3**0.5 / 1e3, "nodes": ".".join(map(str, nodes))}
+        rows[bus] |= {"neutral": 4 * (bus in supply.four_wire), "_unfed": supply.unfed(bus)}
+    for source in sources:
+        if isinstance(held := source.row["voltage"], float):
+            rows[source.bus] |= {"vmin": min(held, _DEFAULT_LIMITS[0]), "vmax": max(held, _DEFAULT_LIMITS[1])}
+    return family_of("bus", "Bus", list(rows.values()), [engine.where(supply.first_at[bus]) for bus in rows], _UNITS)
+
+
+def _devices(engine: Engine, name: str, device: str, found: Sequence[Device]) -> ImportedFamily:
+    rows = [{"name": label(each.name), "_element": each.name, **each.row} for each in found]
+    return family_of(name, device, rows, [engine.where(each.name) for each in found], _UNITS, ["bus"])
+
+
+def _branches(engine: Engine, supply: Supply, branches: Sequence[Branch]) -> Iterator[ImportedFamily]:
+    groups: dict[str, list[Branch]] = {"line": [], "transformer": []}
+    for branch in branches:
+        groups.setdefault(_BRANCH_FAMILIES.get(kind := branch.name.partition(".")[0], kind), []).append(branch)
+    for name, own in groups.items():
+        rows, elements = list[Row](), []
+        for branch in own:
+            first, second, *_ = [end.bus for end in branch.ends if end.bus in supply.nodes] * 2
+            start = first if first != second else f"{first}.{supply.nodes[first][0]}"
+            rows.append({"name": label(branch.name), "from": start, "to": second, **branch.row})
+            nodes = [supply.positions.get((end.bus, node), 0) for end in branch.ends for node in end.nodes]
+            sides = np.repeat(np.arange(len(branch.ends)) + 1, len(branch.ends[0].nodes)).tolist()
+            elements.append(Element(nodes, sides, branch.turns, branch.impedance, branch.shunts, branch.earthing))
+        family = family_of(name, "Branch", rows, [engine.where(each.name) for each in own], _UNITS, ["from", "to"])
+        yield from (family, *parts_of(family, elements))
+
+
+def _controls(
+    engine: Engine, regulators: dict[str, tuple[str, Row]], branches: set[str], banks: Sequence[Device]
+) -> Iterator[ImportedFamily]:
+    kept = [own for transformer, own in regulators.items() if transformer in branches]
+    spans, units = [engine.where(name) for name, _ in kept], _UNITS | {"step": "%"}
+    yield family_of("regulator", "Regulator", [row for _, row in kept], spans, units, ["transformer"], "transformer")
+    plain = {each.name for each in banks if Properties(engine.active(each.name))["numsteps"] == 1}
+    rows = {name: controls.capacitor_control(engine, name, plain, branches) for name in engine.of_kind("capcontrol")}
+    run = {name: row for name, row in rows.items() if row}
+    spans = [engine.where(name) for name in run]
+    yield family_of("capacitor_control", "CapacitorControl", [*run.values()], spans, _UNITS, ["bank"], "capacitor")

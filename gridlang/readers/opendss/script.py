@@ -10,10 +10,10 @@ from gridlang.readers.text import read_bytes
 
 _MOST_DEPTH, _MOST_FILES = 32, 10_000
 _BUILDING = "new edit more m select enable disable open close set clear clearall calcvoltagebases setkvbase"
-_BUILDING += " batchedit makebuslist reprocessbuses"
+_BUILDING += " batchedit makebuslist reprocessbuses solve"
 _INCLUDING = "redirect compile"
-_IDLE = "solve buscoords latlongcoords setbusxy interpolate"
-"""We solve the circuit ourselves, and draw it without coordinates."""
+_IDLE = "buscoords latlongcoords setbusxy interpolate giscoords"
+"""We draw the circuit without coordinates."""
 _OUTPUT = (
     "show export plot save summary visualize dump help about totals voltages currents powers losses sample"
 )
@@ -31,6 +31,8 @@ class Command(NamedTuple):
     verb: str
     fields: tuple[tuple[str, str], ...]
     span: Span
+    folder: Path = Path()
+    """That of its file."""
 
 
 def bare(value: str) -> str:
@@ -62,16 +64,16 @@ def _commands(
     for number, line in enumerate(source.text.split("\n"), 1):
         if in_comment := in_comment or line.lstrip().startswith("/*"):
             in_comment = "*/" not in line
-        elif fields := _fields(re.sub(r"^\s*~", "more ", line)):
+        elif fields := fields_of(re.sub(r"^\s*~", "more ", line)):
             command = _command(fields, Span(source, number, 1, number, len(line) + 1))
             if _COMMANDS[command.verb] is not _INCLUDING:
-                yield command
+                yield command._replace(folder=path.parent.absolute())
             elif command.fields:
-                other = _found(path.parent, bare(command.fields[0][1]))
+                other = found_file(path.parent, bare(command.fields[0][1]))
                 yield from _commands(other, command.span, (*chain, path.resolve()), read)
 
 
-def _fields(line: str) -> list[tuple[str, str]]:
+def fields_of(line: str) -> list[tuple[str, str]]:
     fields, name = list[tuple[str, str]](), None
     for token in _TOKEN.finditer(line):
         if token["equals"] and fields and name is None:
@@ -97,7 +99,7 @@ def _command(fields: list[tuple[str, str]], span: Span) -> Command:
     return Command("more" if verb == "m" else verb, tuple(rest), span)
 
 
-def _found(folder: Path, name: str) -> Path:
+def found_file(folder: Path, name: str) -> Path:
     """Most scripts were written on Windows, where letter case does not matter."""
     for part in Path(name.replace("\\", "/").replace("\0", "")).parts:
         if not (folder / part).exists() and folder.is_dir():

@@ -19,8 +19,7 @@ from gridlang.studies.large.parts import Part, Piece
 from gridlang.studies.large.written_out import write_out
 from gridlang.studies.preparation import Prepared
 from gridlang.verification.check import Checker
-from gridlang.verification.network import Network
-from gridlang.verification.true_point import true_point
+from gridlang.verification.view import NetworkView
 
 _TASKS_A_WORKER, _SHARE_OF_BUDGET = 16, 0.2
 
@@ -70,7 +69,7 @@ def _at_their_starts(compiled: Compiled, run: Run) -> dict[int, _Solved]:
     """Those in which nothing needs doing: the power flow is within the limits, and no choice could cost less."""
     template = compiled.template
     assert template is not None
-    if (cost := cost_of_one_point(template)) is None or Network(compiled).is_reconfigurable:
+    if (cost := cost_of_one_point(template)) is None or NetworkView(compiled).is_reconfigurable:
         return {}
     cut = windows(template.shape, points_at_once(template.width))
     tasks = ((compiled.over(template.part(each.scenarios, each.periods)), cost) for each in cut)
@@ -97,8 +96,7 @@ def _at_start(compiled: Compiled, cost: Affine, _: Run) -> tuple[Floats, Floats]
     template = compiled.template
     assert template is not None
     x = template.problem.complete(template.start())
-    grid, flow = Checker(compiled).flow(x)
-    x = np.where(flow.converged, true_point(Network(compiled), template.problem, x, grid, flow), x)
+    x = Checker(compiled).true_point(x)
     return x[template.variables], np.vstack([cost.at(x), _least(cost, template)])
 
 

@@ -11,10 +11,10 @@ from gridlang.results import NetworkState, Quantity, Residual
 from gridlang.semantics import Compiled, Frame, Value
 from gridlang.studies.large.deferring import Layout, Reader, deferred_quantities, with_small_worked_out
 from gridlang.studies.large.solving import Schedule
-from gridlang.studies.network_state import Electrical, by_point, electrical, network_state
+from gridlang.studies.electrical import electrical
+from gridlang.studies.network_state import Electrical, by_point, network_state
 from gridlang.studies.quantities import dual_gains
-from gridlang.verification.check import Checker
-from gridlang.verification.network import Network
+from gridlang.verification.check import Checker, network_of
 
 
 class WindowReadings:
@@ -76,7 +76,7 @@ class WindowReadings:
 
     def network(self) -> NetworkState | None:
         compiled, trajectory = self._compiled, self._schedule.trajectory
-        if not (network := Network(compiled)).size:
+        if not (network := network_of(compiled)).size:
             return None
         rows = [each.body for each in compiled.problem.constraints]
 
@@ -86,8 +86,8 @@ class WindowReadings:
         def of_window(index: int, most: int | None = None) -> Electrical:
             part, x = linked.part(index), linked.point(index)[:, :most]
             some = compiled.over(part.flattened(np.arange(x.shape[1])) if most else part)
-            flow = Checker(some).flow(x if true is linked else true.point(index)[:, :most])
-            return electrical(Network(some), x, *flow)
+            flows = Checker(some).flows(x if true is linked else true.point(index)[:, :most])
+            return electrical(network_of(some), x, flows)
 
         def numbers(_: Sequence[str]) -> Callable[[int], Mapping[str, Array]]:
             return lambda index: {name: each.numbers for name, each in of_window(index).members.items()}

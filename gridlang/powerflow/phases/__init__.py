@@ -1,0 +1,1 @@
+"""The power flow of an unbalanced network, by its nodal admittances."""

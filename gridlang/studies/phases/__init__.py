@@ -1,0 +1,1 @@
+"""What the studies do otherwise for a model by phase."""
