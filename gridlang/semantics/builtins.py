@@ -125,4 +125,5 @@ BUILTINS: dict[str, Callable[[t.Call, Scope], object]] = {
     "_wires": places.wires,
     "_wire_node": places.wire_node,
     "_no_load": no_load.no_load,
+    "_if_unearthed": no_load.if_unearthed,
 }

@@ -32,7 +32,7 @@ class Physics(Protocol[_F]):
     """The part of the check that differs between a balanced network and one by phase."""
 
     families: set[str]
-    """Those whose rows and variables are the network's own, which the power flow judges."""
+    """Those whose rows and variables are the network's own, which the power flow judges; and other such rows."""
 
     def flows(self, x: Floats) -> _F: ...
     def true_point(self, problem: Problem, x: Floats) -> tuple[Floats, _F]: ...
@@ -137,7 +137,7 @@ class Checker:
             # The repair holds a device's relaxed equation only to a share of its typical size.
             miss = rows.miss(x, integer, noisy if rows.relaxed else least)
             is_networks = (
-                origin.span and origin.span.source.library and origin.name.rpartition(".")[0] in electrical
+                origin.span and origin.span.source.library and {origin.name, origin.name.rpartition(".")[0]} & electrical
             )
             if true is not x and not (origin.physics or is_networks):
                 miss = np.maximum(miss, rows.miss(true, integer, noisy))

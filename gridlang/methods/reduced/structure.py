@@ -145,12 +145,13 @@ def _equations(template: Template, smooth: Bools) -> tuple[list[Constraint], lis
         is_curved[atom.columns] = atom.by_argument(moving).all(axis=0)
     is_curved, equations, others = template.reached_from(is_curved), [], []
     continuous = template.variables & ~columns.integer & _is_by_point(template, columns.tags)
+    of_network = template.reached_from(electrical & continuous)
     for rows in problem.constraints:
         body, origin = rows.body, _origin(template, rows)
         chosen = np.zeros(len(body), bool)
         if rows.equality and rows.when is None and not rows.lazy:
             is_networks = origin.physics | (
-                _is_library(origin) & ~body.all_terms(~(electrical & continuous)[body.columns])
+                _is_library(origin) & ~body.all_terms(~of_network[body.columns])
             )
             is_fit = body.all_terms(smooth[body.columns]) & _is_by_point(template, rows.tags)
             is_fit &= ~body.all_terms(template.is_data[body.columns])

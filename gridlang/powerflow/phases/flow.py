@@ -11,7 +11,7 @@ from gridlang.arrays import Array, Bools, Complexes, Floats, Ints, Sparse, spars
 from gridlang.powerflow.phases import kernel
 from gridlang.powerflow.phases.grid import Banks, Controls, Draws, Elements, PhaseGrid, Regulators
 
-_WORTH_THE_KERNEL = 2_500
+_WORTH_THE_KERNEL = 6_000
 """Nodes times operating points."""
 _LEAST_IMPEDANCE = 1e-7
 """Of a conductor that has none, as a share of a typical one's."""
@@ -84,15 +84,14 @@ def run_phase_flow(grid: PhaseGrid, controls: Controls | None = None, among: int
     states, endings, laws = np.zeros((count, len(state))), np.zeros(count, np.int64), _laws(draws)
     for run in _runs(count, elements.impedance, elements.admittance, elements.earthing, laws):
         inverse = _conductances(elements, run.start)
-        system, place = _system(grid, draws, run, inverse, laws[run.start % len(laws)])
+        system = _system(grid, draws, run, inverse, laws[run.start % len(laws)])
         driven = (elements.turns.T @ (inverse @ _during(elements.driving, run).T)).T
         inputs = _during(elements.gain, run), driven, _during(grid.admittance, run), _during(draws.power, run)
         outputs = voltage[run], drawn[run], states[run], endings[run]
         points = kernel.Points(*map(_fresh, (*inputs, controls.restarts[run])), *outputs)
-        banks = controls.banks._replace(node=place[controls.banks.node])
+        banks = controls.banks._replace(node=system.places[controls.banks.node])
         with np.errstate(all="ignore"):
-            step_through(system, points, controls.regulators, banks, controls.initial, state)
-        voltage[run] = voltage[run][:, place]
+            step_through(system, points, controls.regulators, banks, controls.initial, state, kernel.room_for(system, len(state)))
     voltage[endings != kernel.SOLVED, :-1] = drawn[endings != kernel.SOLVED] = np.nan
     return PhaseFlow(_with_states(grid, controls, states), endings, voltage, drawn[:, : len(grid.draws.legs)], states)
 
@@ -116,7 +115,7 @@ def _runs(count: int, *arrays: Array) -> Iterator[slice]:
 
 def _no_controls(count: int) -> Controls:
     whole, real = np.empty(0, np.int64), np.empty(0)
-    regulators = Regulators(whole, whole, whole, whole, real, real, np.empty(0, complex), *[real] * 6)
+    regulators = Regulators(whole, whole, whole, whole, real, real, np.empty(0, complex), *[real] * 7)
     return Controls(regulators, Banks(*[whole] * 6, *[real] * 8), real, real, np.zeros(count, bool))  # type: ignore[arg-type]
 
 
@@ -198,8 +197,7 @@ def _across(elements: Elements) -> Sparse:
     return sparse.csr_array((np.repeat([1.0, -1.0], len(first)), places), (len(first), count + 1))[:, :-1]
 
 
-def _system(grid: PhaseGrid, draws: Draws, run: slice, inverse: Sparse, laws: Floats) -> tuple[kernel.System, Ints]:
-    """And each node's place in the order of elimination."""
+def _system(grid: PhaseGrid, draws: Draws, run: slice, inverse: Sparse, laws: Floats) -> kernel.System:
     elements, size, across = grid.elements, grid.size, _across(grid.elements)
     shunts = sparse.diags_array(_during(elements.admittance, run)[0])
     inner = (elements.turns.T @ inverse @ elements.turns + across.T @ shunts @ across).tocsr()
@@ -213,7 +211,8 @@ def _system(grid: PhaseGrid, draws: Draws, run: slice, inverse: Sparse, laws: Fl
         return np.where(np.maximum(rows, columns) < size, found, len(keys))
 
     mean = _during(draws.power, run).mean(axis=0)
-    system = kernel.System(
+    return kernel.System(
+        place,
         pattern.indptr.astype(np.int64),
         np.searchsorted(keys, np.arange(size) * (size + 1)),
         pattern.indices.astype(np.int64),
@@ -228,10 +227,9 @@ def _system(grid: PhaseGrid, draws: Draws, run: slice, inverse: Sparse, laws: Fl
         place[end],
         np.column_stack([slots(start, start), slots(end, end), slots(start, end), slots(end, start)]),
         _fresh(draws.legs),
-        np.where(mean.real > 0, mean.conj(), 0) * laws[:, 0] ** 2,
+        mean.conj() * laws[:, 0] ** 2,
         _fresh(laws),
     )
-    return system, place
 
 
 def _ordered(one: Ints, other: Ints, size: int) -> tuple[Ints, Sparse]:

@@ -88,6 +88,8 @@ class Regulators(NamedTuple):
     highest: Floats
     most_steps: Floats
     delay: Floats
+    reverses_at: Floats
+    """While more power than this flows back, it rests."""
 
 
 class Banks(NamedTuple):

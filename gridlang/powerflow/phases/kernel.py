@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridlang.arrays import Bools, Complexes, Floats, Ints
+from gridlang.arrays import Array, Bools, Complexes, Floats, Ints
 from gridlang.powerflow.phases.grid import Banks, Regulators
 
 MOST_ROUNDS = 100
@@ -19,12 +19,13 @@ _SHARE_AT_ONCE = 0.7
 
 
 class System(NamedTuple):
-    """Nodes are in the order of elimination, with the earth last. `starts` and `columns` are the rows of the factors.
+    """Nodes have their `places` in the order of elimination, the earth last. `starts` and `columns` are the rows of the factors.
 
     `inner` is the admittance matrix of the terminals behind their ratios, in rows. Slots are places in the factors,
     whose last takes what belongs to the earth.
     """
 
+    places: Ints
     starts: Ints
     diagonal: Ints
     columns: Ints
@@ -59,44 +60,82 @@ class Points(NamedTuple):
     endings: Ints
 
 
+class Room(NamedTuple):
+    """Arrays to work in. Making them here would take long to compile."""
+
+    factors: Complexes
+    work: Complexes
+    v: Complexes
+    driven: Complexes
+    given_admittance: Complexes
+    admittance: Complexes
+    given_gain: Floats
+    gain: Floats
+    wanted: Floats
+    delays: Floats
+
+
+def room_for(system: System, controls: int) -> Room:
+    nodes, legs, terminals = len(system.starts), len(system.leg_start), len(system.nodes)
+    sizes = len(system.columns) + 1, nodes, nodes, nodes, legs, legs
+    return Room(*(np.zeros(size, complex) for size in sizes), *np.zeros((2, terminals)), *np.zeros((2, controls)))
+
+
 LAW = 6
 """The share at constant impedance and current, the exponent, the current at vmin, its slope, the admittance over vmax."""
 
 
 def step_through(
-    system: System, points: Points, regulators: Regulators, banks: Banks, initial: Floats, state: Floats
+    system: System, points: Points, regulators: Regulators, banks: Banks, initial: Floats, state: Floats, room: Room
 ) -> None:
     """`state` is left as the last operating point has it."""
-    factors, work = np.zeros(len(system.columns) + 1, np.complex128), np.zeros(len(system.starts), np.complex128)
-    v, driven = np.zeros_like(work), np.zeros_like(work)
-    gain, admittance, is_stale = points.gain[0].copy(), points.admittance[0].copy(), True
+    factors, work, v, driven, given_admittance, admittance, given_gain, gain, wanted, delays = room
+    is_stale = True
     for point in range(len(points.endings)):
         if points.restarts[point]:
-            state[:], is_stale = initial, True
-        given = points.gain[point % len(points.gain)], points.admittance[point % len(points.admittance)]
-        if point > 0 and (len(points.gain) > 1 or len(points.admittance) > 1):
-            is_stale |= (given[0] != points.gain[(point - 1) % len(points.gain)]).any()
-            is_stale |= (given[1] != points.admittance[(point - 1) % len(points.admittance)]).any()
+            is_stale |= _copy(initial, state)
+        if point < len(points.gain):
+            is_stale |= _copy(points.gain[point], given_gain)
+        if point < len(points.admittance):
+            is_stale |= _copy(points.admittance[point], given_admittance)
         sources, power = points.driven[point % len(points.driven)], points.power[point % len(points.power)]
         points.endings[point] = HUNTING
         for _ in range(MOST_ROUNDS + 1):
             if is_stale:
-                gain[:], admittance[:] = given
+                _copy(given_gain, gain)
+                _copy(given_admittance, admittance)
                 _apply(regulators, banks, state, gain, admittance)
                 _factorise(system, gain, admittance, factors, work)
             if is_stale or len(points.driven) > 1:
-                driven[:] = 0
+                _clear(driven)
                 for terminal in range(len(gain)):
                     driven[system.nodes[terminal]] -= gain[terminal] * sources[terminal]
             is_stale = False
             if not _settle(system, factors, driven, power, v, work, points.drawn[point]):
-                points.endings[point], v[:] = DIVERGED, 0
+                points.endings[point] = DIVERGED
+                _clear(v)
                 break
-            if not _move(system, regulators, banks, gain, sources, v, state):
+            if not _move(system, regulators, banks, gain, sources, v, state, wanted, delays):
                 points.endings[point] = SOLVED
                 break
             is_stale = True
-        points.voltage[point], points.states[point] = v, state
+        for node in range(len(v)):
+            points.voltage[point, node] = v[system.places[node]]
+        _copy(state, points.states[point])
+
+
+def _copy(source: Array, target: Array) -> bool:
+    """Returns whether that has changed anything."""
+    differs = False
+    for at in range(len(source)):
+        differs |= source[at] != target[at]
+        target[at] = source[at]
+    return differs
+
+
+def _clear(values: Complexes) -> None:
+    for at in range(len(values)):
+        values[at] = 0
 
 
 def _apply(regulators: Regulators, banks: Banks, state: Floats, gain: Floats, admittance: Complexes) -> None:
@@ -111,17 +150,16 @@ def _apply(regulators: Regulators, banks: Banks, state: Floats, gain: Floats, ad
 def _factorise(system: System, gain: Floats, admittance: Complexes, factors: Complexes, row: Complexes) -> None:
     """Row by row, with the inverse of each pivot on the diagonal. An admittance matrix needs no pivoting."""
     starts, diagonal, columns, inner = system.starts, system.diagonal, system.columns, system.inner
-    factors[:] = 0
+    _clear(factors)
     for one in range(len(gain)):
         factors[system.earthing_slots[one]] += system.earthing[one] * (gain[one] != 0)
         for at in range(system.inner_starts[one], system.inner_starts[one + 1]):
             factors[system.inner_slots[at]] += inner[at] * (gain[one] * gain[system.inner_columns[at]])
-    across = admittance.copy()
     for draw in range(len(system.draw_legs)):
-        across[system.draw_legs[draw]] += system.typical[draw]
-    for leg in range(len(across)):
+        admittance[system.draw_legs[draw]] += system.typical[draw]
+    for leg in range(len(admittance)):
         for corner in range(4):
-            factors[system.leg_slots[leg, corner]] += across[leg] if corner < 2 else -across[leg]
+            factors[system.leg_slots[leg, corner]] += admittance[leg] if corner < 2 else -admittance[leg]
     for node in range(len(diagonal)):
         for at in range(starts[node], starts[node + 1]):
             row[columns[at]] = factors[at]
@@ -147,7 +185,8 @@ def _settle(
             start, end = system.leg_start[system.draw_legs[draw]], system.leg_end[system.draw_legs[draw]]
             across = v[start] - v[end]
             drawn[draw] = 0
-            if (square := across.real * across.real + across.imag * across.imag) > 0:
+            square = across.real * across.real + across.imag * across.imag
+            if square > 0:
                 size = np.sqrt(square) * laws[draw, 0]
                 p = power[draw].real * _share(laws, draw, 4, size)
                 q = power[draw].imag * _share(laws, draw, 4 + LAW, size)
@@ -171,8 +210,9 @@ def _settle(
         # Where the network is barely earthed, rounding errors set a floor.
         if change < _SETTLED or before <= change < _NOISE:
             return True
-        if not (before := change) < 1e6:
+        if not change < 1e6:
             break
+        before = change
     return False
 
 
@@ -198,11 +238,20 @@ def _current(system: System, gain: Floats, sources: Complexes, v: Complexes, ter
     return complex(gain[terminal] * inner + earthed)
 
 
+def _power(system: System, gain: Floats, sources: Complexes, v: Complexes, first: int, last: int) -> complex:
+    total = 0j
+    for terminal in range(first, last):
+        total += v[system.nodes[terminal]] * _current(system, gain, sources, v, terminal).conjugate()
+    return total
+
+
 def _move(
-    system: System, regulators: Regulators, banks: Banks, gain: Floats, sources: Complexes, v: Complexes, state: Floats
+    system: System, regulators: Regulators, banks: Banks, gain: Floats, sources: Complexes, v: Complexes, state: Floats, wanted: Floats, delays: Floats
 ) -> bool:
     """Returns whether any control has moved."""
-    wanted, delays, count = state.copy(), np.full(len(state), np.inf), len(regulators.first)
+    count, first = len(regulators.first), np.inf
+    for at in range(len(state)):
+        delays[at] = np.inf
     for at in range(count):
         sensed, back = regulators.sensed[at], regulators.back[at]
         across = v[system.nodes[sensed]] - (v[system.nodes[back]] if back >= 0 else 0)
@@ -210,24 +259,26 @@ def _move(
         lacking = regulators.target[at] - abs(across + drop)
         needed = np.rint(abs(lacking) / regulators.rated[at] / regulators.step[at])
         if abs(lacking) > regulators.band[at] / 2 and needed > 0 and across != 0:
+            if _power(system, gain, sources, v, regulators.first[at], regulators.last[at]).real > regulators.reverses_at[at]:
+                continue
             steps = min(max(np.floor(_SHARE_AT_ONCE * needed), 1), regulators.most_steps[at])
             wanted[at] = min(max(state[at] + np.sign(lacking) * steps, regulators.lowest[at]), regulators.highest[at])
             delays[at] = regulators.delay[at] if abs(wanted[at] - state[at]) > 1e-7 else np.inf
     for at in range(len(banks.first)):
-        volts, reactive = abs(v[banks.node[at]]), 0.0
+        volts = abs(v[banks.node[at]])
         amperes = abs(_current(system, gain, sources, v, banks.terminal[at])) if banks.terminal[at] >= 0 else 0.0
-        for terminal in range(banks.end_first[at], banks.end_last[at]):
-            reactive += (v[system.nodes[terminal]] * np.conj(_current(system, gain, sources, v, terminal))).imag
+        reactive = _power(system, gain, sources, v, banks.end_first[at], banks.end_last[at]).imag
         if state[count + at] > 0:
             if volts > banks.off_above[at] or amperes < banks.off_current[at] or reactive < banks.off_reactive[at]:
                 wanted[count + at], delays[count + at] = 0, banks.delay_off[at]
         elif volts < banks.on_below[at] or amperes > banks.on_current[at] or reactive > banks.on_reactive[at]:
             wanted[count + at], delays[count + at] = 1, banks.delay[at]
-    first = delays.min() if len(delays) else np.inf
+    for at in range(len(state)):
+        first = min(first, delays[at])
     for at in range(len(state)):
         if delays[at] == first < np.inf:
             state[at] = wanted[at]
     return bool(first < np.inf)
 
 
-HELPERS = (_apply, _factorise, _settle, _share, _current, _move)
+HELPERS = (_copy, _clear, _apply, _factorise, _settle, _share, _current, _power, _move)

@@ -7,7 +7,7 @@ import numpy as np
 from attrs import evolve, frozen
 
 from gridlang.arrays import Complexes, Floats, Label
-from gridlang.diagnostics import Diagnostic, error, listing
+from gridlang.diagnostics import Diagnostic, listing
 from gridlang.powerflow.phases.flow import PhaseFlow, run_phase_flow
 from gridlang.powerflow.phases.kernel import HUNTING, MOST_ROUNDS
 from gridlang.powerflow.settling import MOST_ROUNDS as MOST_SETTLING_ROUNDS
@@ -133,12 +133,10 @@ class IdlePhaseFlow:
             if network.member([family], "holds_voltage", self.x).any():
                 yield Diagnostic(family.spans[0], "by phase, a generator holds no voltage, and gives its 'q_set'", "")
         limits = np.where(automation.acts, network.member(automation.regulators, "_reverses_at", self.x)[0], np.inf)
-        for at in np.flatnonzero(np.isfinite(limits)).tolist():
-            if (-self._measures.from_power[:, automation.transformers[at]].real > limits[at]).any():
-                span = [span for family in automation.regulators for span in family.spans][at]
-                name = network.elements[automation.transformers[at]]
-                message = f"power flows back through {name}, and gridlang does not model its reverse settings"
-                raise error(span, message, "give its RegControl 'reversible=no', or its regulator 'automatic = false'")
+        if np.isfinite(limits).any():
+            own = automation.transformers[(self._measures.to_power[:, automation.transformers].real > limits).any(axis=0)]
+            message = "gridlang has no reverse settings, so a regulator rests while power flows back through"
+            yield from (Diagnostic(None, f"{message} {network.elements[at]}", "") for at in own.tolist())
 
 
 def idle_phase_flow(

@@ -22,7 +22,7 @@ class PhaseCheck:
     def __init__(self, network: PhaseNetwork) -> None:
         self._network, self._compiled = network, network.compiled
         own = (*network.buses, *network.nodes, *network.lines, *network.conductors, *network.legs)
-        self.families = {family.name for family in own}
+        self.families = {family.name for family in own} | {f"{each.name}.held" for each in network.sources}
 
     def flows(self, x: Floats) -> PhaseFlow:
         return run_phase_flow(self._network.grid(x), among=self._compiled.operating_points.size)

@@ -89,7 +89,7 @@ class Automation:
             of("band") / volts,
             (of("drop_r") + 1j * of("drop_x")) / volts**2,
             of("_rated") / volts,
-            *map(of, ("step", "min_tap", "max_tap", "_most_steps", "delay")),
+            *map(of, ("step", "min_tap", "max_tap", "_most_steps", "delay", "_reverses_at")),
         )
 
     def _switched_banks(self) -> Banks:
