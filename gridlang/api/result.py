@@ -48,7 +48,7 @@ class Result(ResultRecord):
     def plot(self, kind: str, **options: Any) -> Figure:
         """One of the report's pictures, as a matplotlib figure.
 
-        The kinds are `feeder` (which takes `period` and `scenario`), `voltages`, `loading`, `schedules` (which
+        The kinds are `feeder` (which takes `period`, `scenario` and `phase`), `voltages`, `loading`, `schedules` (which
         takes `names`), `durations`, `calendar` (both take `names`), `costs`, `scenarios`, `pareto` and `convergence`.
         """
         from gridlang.report.plots import plot
@@ -77,6 +77,14 @@ class Result(ResultRecord):
         from gridlang.results.writeback.snapshot import Snapshot
 
         write_matpower(Snapshot(self, period, scenario), Path(path))
+
+    def to_opendss(
+        self, path: str | os.PathLike[str], *, period: int | None = None, scenario: Label | None = None
+    ) -> None:
+        """Write the plan as commands to run after the feeder's own script: for one period, or for all in turn."""
+        from gridlang.results.writeback.opendss import write_opendss
+
+        write_opendss(self, Path(path), period, scenario)
 
 
 @attrs.frozen(eq=False, repr=False)

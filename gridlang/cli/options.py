@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 PATH = click.Path(path_type=Path, readable=False)
 """Unchecked here, since our own errors say more."""
 
-model = click.argument("model", type=PATH, help="A .grid file, a MATPOWER .m case or a pandapower .json.")
+model = click.argument("model", type=PATH, help="A .grid file, a MATPOWER .m case, a pandapower .json or an OpenDSS .dss.")
+by_phase = click.option("--by-phase", is_flag=True, help="Model each phase of the network.")
 settings = click.option(
     "--set", "settings", multiple=True, metavar="NAME=VALUE", help="Replace a param's value."
 )
@@ -84,11 +85,11 @@ def solver_settings(texts: Iterable[str]) -> dict[str, object]:
     return {name: typed(value) for name, value in pairs("--solver-option", texts).items()}
 
 
-def open_model(path: Path, settings: Iterable[str]) -> Model:
+def open_model(path: Path, settings: Iterable[str], by_phase: bool) -> Model:
     """Unlike `gridlang.load`, this leaves the checks to the command, which compiles the model anyway."""
     from gridlang.api.model import Model, read
 
-    return Model(read(path, pairs("--set", settings)))
+    return Model(read(path, pairs("--set", settings), by_phase))
 
 
 def warn(warnings: Iterable[str]) -> None:

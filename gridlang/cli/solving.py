@@ -19,6 +19,7 @@ _NO_SOLUTION = 1
 @click.command()
 @o.model
 @o.settings
+@o.by_phase
 @o.solving
 @click.option(
     "--solver-option", "solver_options", multiple=True, metavar="NAME=VALUE", help="Passed to the solver."
@@ -34,14 +35,17 @@ _NO_SOLUTION = 1
 @o.keep
 @o.out
 @o.report
+@click.option("--opendss", type=o.PATH, metavar="FILE.dss", help="Write the plan as OpenDSS commands.")
 def solve(
     model: Path,
     settings: tuple[str, ...],
+    by_phase: bool,
     solver_options: tuple[str, ...],
     as_json: bool,
     keep: tuple[str, ...],
     out: Path | None,
     report: Path | None,
+    opendss: Path | None,
     **solving: Any,
 ) -> None:
     """Optimise a model, and confirm the answer by AC power flow."""
@@ -49,15 +53,17 @@ def solve(
     from gridlang.cli.progress import progress_display
     from gridlang.results import summary
 
-    _check_destinations(out, report)
+    _check_destinations(out, report, opendss)
     with progress_display() as progress:
-        result = o.open_model(model, settings).solve(
+        result = o.open_model(model, settings, by_phase).solve(
             solver_options=o.solver_settings(solver_options), progress=progress, **solving
         )
     process.return_freed_memory()
     _hand_over(result, summary, keep, as_json, out)
     if report:
         result.report(report)
+    if opendss and result.network:
+        result.to_opendss(opendss)
     sys.exit(_EXIT_CODES.get(result.status, _NO_SOLUTION))
 
 
@@ -71,6 +77,7 @@ def solve(
     help="A param and its values, or a range A .. B by STEP.",
 )
 @o.settings
+@o.by_phase
 @o.solving
 @o.as_json
 @click.option("--csv", "as_csv", is_flag=True, help="Print CSV.")
@@ -79,6 +86,7 @@ def study(
     model: Path,
     vary: tuple[str, ...],
     settings: tuple[str, ...],
+    by_phase: bool,
     as_json: bool,
     as_csv: bool,
     report: Path | None,
@@ -96,7 +104,7 @@ def study(
     _check_destinations(None, report)
     texts = o.pairs("--vary", vary)
     with progress_display() as progress, varying.blaming_vary(texts):
-        sources = read(model, o.pairs("--set", settings))
+        sources = read(model, o.pairs("--set", settings), by_phase)
         values = {
             name: varying.values_of(name, text, sources, solving["formulation"])
             for name, text in texts.items()
@@ -118,6 +126,7 @@ def study(
 @click.command()
 @o.model
 @o.settings
+@o.by_phase
 @o.as_json
 @o.keep
 @o.out
@@ -128,6 +137,7 @@ def study(
 def pf(
     model: Path,
     settings: tuple[str, ...],
+    by_phase: bool,
     as_json: bool,
     keep: tuple[str, ...],
     out: Path | None,
@@ -141,14 +151,18 @@ def pf(
 
     _check_destinations(out, report)
     with progress_display() as progress:
-        flow = o.open_model(model, settings).power_flow(progress=progress, **workers)
+        flow = o.open_model(model, settings, by_phase).power_flow(progress=progress, **workers)
     _hand_over(flow, flow_summary, keep, as_json, out)
     if report:
         flow.report(report)
     sys.exit(0 if flow.converged else _NO_SOLUTION)
 
 
-def _check_destinations(out: Path | None, report: Path | None) -> None:
+def _check_destinations(out: Path | None, report: Path | None, opendss: Path | None = None) -> None:
+    if opendss:
+        from gridlang.results.writeback.opendss import check_replaceable
+
+        check_replaceable(opendss)
     if report:
         from gridlang.report import destination
 

@@ -14,9 +14,10 @@ from gridlang.files import write_atomically
 @o.model
 @o.formulation
 @o.settings
-def check(model: Path, formulation: str | None, settings: tuple[str, ...]) -> None:
+@o.by_phase
+def check(model: Path, formulation: str | None, settings: tuple[str, ...], by_phase: bool) -> None:
     """Find a model's errors, or print its size and class, without solving."""
-    sizes = o.open_model(model, settings).check(formulation=formulation)
+    sizes = o.open_model(model, settings, by_phase).check(formulation=formulation)
     o.warn(warning for size in sizes for warning in size.warnings)
 
     def counted(count: int, one: str, many: str = "") -> str:
@@ -46,14 +47,15 @@ def example(name: str | None) -> None:
 @click.option("--format", "kind", metavar="KIND", help="lp, mps or ir.")
 @o.formulation
 @o.settings
+@o.by_phase
 def export(
-    model: Path, file: Path | None, kind: str | None, formulation: str | None, settings: tuple[str, ...]
+    model: Path, file: Path | None, kind: str | None, formulation: str | None, settings: tuple[str, ...], by_phase: bool
 ) -> None:
     """Write a model's problem as an LP or MPS file, or print it."""
     kind = kind or (file.suffix[1:].lower() if file else "ir")
-    if file and file.suffix.lower() in (".grid", ".m", ".json", ".csv", ".xlsx", ".xls"):
+    if file and file.suffix.lower() in (".grid", ".m", ".json", ".csv", ".xlsx", ".xls", ".dss"):
         raise error(None, f"'{file}' is named like a model or its data", "end the name in .lp, .mps or .ir")
-    text = o.open_model(model, settings).export(kind, formulation=formulation)
+    text = o.open_model(model, settings, by_phase).export(kind, formulation=formulation)
     if file:
         write_atomically(file, text.encode())
     else:

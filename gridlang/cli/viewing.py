@@ -29,19 +29,20 @@ def report(saved: Path, file: Path) -> None:
 )
 @o.formulation
 @o.settings
-def doc(name: str | None, formulation: str | None, settings: tuple[str, ...]) -> None:
+@o.by_phase
+def doc(name: str | None, formulation: str | None, settings: tuple[str, ...], by_phase: bool) -> None:
     """List the library, describe one of its names, or print a model's equations as LaTeX."""
     if name is not None and not name.isidentifier():
         from gridlang.api.model import read
         from gridlang.documentation.document import typeset
 
-        sys.stdout.buffer.write(typeset(read(Path(name), o.pairs("--set", settings)), formulation).encode())
+        sys.stdout.buffer.write(typeset(read(Path(name), o.pairs("--set", settings), by_phase), formulation).encode())
     elif formulation or settings:
         raise error(None, "'--formulation' and '--set' apply to a model", "name a model's file")
     else:
         from gridlang.documentation import reference
 
-        print(reference.catalogue() if name is None else reference.describe(name))
+        print(reference.catalogue() if name is None else reference.describe(name, by_phase))
 
 
 @click.command(short_help="Run a paper's studies, and write its tables and figures.")

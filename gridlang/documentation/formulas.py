@@ -87,9 +87,9 @@ class Formulas:
         return found
 
     def member(self, instances: Instances, name: str, place: Place) -> Term | Instances:
-        if name in instances.family.ports:
+        if name in (family := instances.family).ports or name in family.device.references:
             index = f"{latex.words(name)}({instances.index})"
-            return Instances(instances.family.ports[name][0], index, instances.free)
+            return Instances(self.model.members.followed(family.select(), name).family, index, instances.free)
         return self.symbols.member(instances, name, place)
 
     def interval(self, node: t.Range, place: Place) -> Term:

@@ -16,6 +16,10 @@ from gridlang.syntax import tree as t
 from gridlang.syntax.parser import parse
 
 _KINDS = ("device", "function", "formulation", "network")
+_SECTIONS = (
+    *((kind, False, f"{kind.capitalize()}s") for kind in _KINDS),
+    *((kind, True, f"{kind.capitalize()}s by phase") for kind in ("device", "formulation")),
+)
 _INTRODUCTION = """# The standard library
 
 Every model can use these names without an import, and a model's own name hides one of them.
@@ -46,32 +50,36 @@ class _Entry:
 
 def catalogue() -> str:
     lines = []
-    for kind in _KINDS:
+    for kind, by_phase, title in _SECTIONS:
         rows = [
             (entry.name, re.split(r"""(?<=[\w)]{2}\.) (?=[A-Z'])|, (?=")""", entry.doc)[0])
-            for entry in _entries(kind)
+            for entry in _entries(kind, by_phase)
         ]
-        lines += [f"{kind.capitalize()}s", *table(rows, "  "), ""]
+        lines += [title, *table(rows, "  "), ""]
     return "\n".join(
         [*lines, "'gridlang doc NAME' describes one, and 'gridlang doc MODEL' typesets a model."]
     )
 
 
-def describe(name: str) -> str:
-    kind = next((kind for kind in _KINDS if name in _names(kind)), None)
-    if kind is None:
+def describe(name: str, by_phase: bool = False) -> str:
+    """Its form `by_phase`, if it has one. A name that has no other is always told so."""
+    found = [(kind, own) for kind, own, _ in _SECTIONS if name in _names(kind, own)]
+    if not found:
         from gridlang.semantics.builtins import BUILTINS
 
         if name in BUILTINS:
             raise error(None, f"'{name}' is part of the language, not of the library", "see docs/language.md")
         mend = suggest(
-            name, (known for kind in _KINDS for known in _names(kind)), "'gridlang doc' lists the names"
+            name, (known for kind, own, _ in _SECTIONS for known in _names(kind, own)), "'gridlang doc' lists the names"
         )
         raise error(None, f"the library has no '{name}'", mend)
-    entry = _entry(kind, name, inherited=True)
+    kind, own = found[-by_phase]
+    entry = _entry(kind, name, by_phase or own, inherited=True)
     lines = [entry.signature, f"  {entry.doc}"]
     for block in entry.blocks:
         lines += ["", block.title, *table([block.headings] * bool(block.headings) + [*block.rows], "  ")]
+    if found[1:] and not by_phase:
+        lines += ["", f"'gridlang doc {name} --by-phase' describes it in a model by phase."]
     return "\n".join(lines)
 
 
@@ -80,11 +88,12 @@ def markdown() -> str:
         return "| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |"
 
     parts = [_INTRODUCTION.rstrip()]
-    for kind in _KINDS:
-        entries = _entries(kind)
-        parts += [f"## {kind.capitalize()}s", ", ".join(f"[{e.name}](#{e.name.lower()})" for e in entries)]
+    for kind, by_phase, title in _SECTIONS:
+        entries, tail = _entries(kind, by_phase), " by phase" * by_phase
+        links = (f"[{each.name}](#{(each.name + tail).lower().replace(' ', '-')})" for each in entries)
+        parts += [f"## {title}", ", ".join(links)]
         for entry in entries:
-            parts += [f"### {entry.name}", f"`{entry.signature}`", entry.doc]
+            parts += [f"### {entry.name}{tail}", f"`{entry.signature}`", entry.doc]
             for block in entry.blocks:
                 if block.headings:
                     code = [[f"`{c}`" if c else "" for c in cells[:-1]] + [cells[-1]] for cells in block.rows]
@@ -95,18 +104,20 @@ def markdown() -> str:
     return "\n\n".join(parts) + "\n"
 
 
-def _names(kind: str) -> list[str]:
-    return sorted((name for name in library.names(kind) if not name.startswith("_")), key=str.lower)
+def _names(kind: str, by_phase: bool) -> list[str]:
+    """By phase, only those that are new or differ."""
+    names = sorted((name for name in library.names(kind, by_phase) if not name.startswith("_")), key=str.lower)
+    return [name for name in names if not by_phase or library.find(kind, name, True) is not library.find(kind, name, False)]
 
 
-def _entries(kind: str) -> list[_Entry]:
-    return [_entry(kind, name, inherited=False) for name in _names(kind)]
+def _entries(kind: str, by_phase: bool) -> list[_Entry]:
+    return [_entry(kind, name, by_phase, inherited=False) for name in _names(kind, by_phase)]
 
 
-def _entry(kind: str, name: str, *, inherited: bool) -> _Entry:
-    found = library.find(kind, name)
+def _entry(kind: str, name: str, by_phase: bool, *, inherited: bool) -> _Entry:
+    found = library.find(kind, name, by_phase)
     if isinstance(found, t.Device):
-        device = Namespace(sources.from_source(Source("", ""), Path(), {}), []).device(found.name)
+        device = Namespace(sources.from_source(Source("", ""), Path(), {}, by_phase), []).device(found.name)
         entry = _device(device if inherited or len(device.lineage) == 1 else build_device((found,), []))
     elif isinstance(found, t.Function):
         formals = ", ".join(
@@ -202,7 +213,7 @@ def _statements(parts: Sequence[Part]) -> Iterator[tuple[str]]:
         return word.text if word else ""
 
     stating = [
-        part for part in parts if part.statement.keyword not in ("param", "check", "doc", "total", "report")
+        part for part in parts if part.statement.keyword not in ("param", "check", "doc", "total", "report", "family")
     ]
     needed: set[str] = set()
     shown: list[Part] = []

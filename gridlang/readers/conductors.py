@@ -1,13 +1,12 @@
 """Branches of any number of conductors, as tables of the library's parts. Voltages are in pu, and admittances in MVA."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from gridlang.arrays import Complexes, Floats
-from gridlang.diagnostics import Span
-from gridlang.readers.table import Cell, Column, ImportedFamily, Table
+from gridlang.readers.table import Column, ImportedFamily, Table
 
 _DEPENDENT, _NEGLIGIBLE = 1e-10, 1e-9
 _PARTS = {
@@ -50,20 +49,6 @@ def series_part(admittance: Complexes) -> tuple[Floats, Complexes] | None:
         return None
     whole = turns.real.round()
     return np.where(np.abs(turns.real - whole) < np.where(whole, 1e-12, _NEGLIGIBLE), whole, turns.real), impedance
-
-
-def family_of(
-    name: str,
-    device: str,
-    rows: Sequence[Mapping[str, Cell]],
-    spans: Sequence[Span],
-    units: Mapping[str, str],
-    ports: Sequence[str] = (),
-    hosts: str = "",
-) -> ImportedFamily:
-    headings = dict.fromkeys(["name", *ports, *(heading for row in rows for heading in row)])
-    columns = {key: Column([row.get(key) for row in rows], units.get(key, "")) for key in headings}
-    return ImportedFamily(name, device, Table(columns, spans), hosts)
 
 
 def parts_of(branches: ImportedFamily, elements: Sequence[Element]) -> Iterator[ImportedFamily]:

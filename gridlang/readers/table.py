@@ -55,6 +55,20 @@ class ImportedFamily:
     hosts: str = ""
 
 
+def family_of(
+    name: str,
+    device: str,
+    rows: Sequence[Mapping[str, Cell]],
+    spans: Sequence[Span],
+    units: Mapping[str, str],
+    ports: Sequence[str] = (),
+    hosts: str = "",
+) -> ImportedFamily:
+    headings = dict.fromkeys(["name", *ports, *(heading for row in rows for heading in row)])
+    columns = {key: Column([row.get(key) for row in rows], units.get(key, "")) for key in headings}
+    return ImportedFamily(name, device, Table(columns, spans), hosts)
+
+
 class Shape(Protocol):
     def means(self, edges: Floats) -> Floats:
         """Between these hours, counted from the start of its first day or of the year."""

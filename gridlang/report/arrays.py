@@ -30,6 +30,18 @@ def expected(data: Floats, result: ResultRecord) -> Floats:
 
 
 def live_voltage(network: NetworkState) -> Floats:
-    """As a cube, with NaN at dead buses."""
-    voltage = cube(network.voltage)
+    """As a cube, with NaN at dead buses. By phase, it is by node."""
+    voltage = cube(network.node_voltage or network.voltage)
     return np.where(voltage > 0, voltage, np.nan)
+
+
+def phase_voltages(network: NetworkState) -> dict[str, Floats]:
+    """For each phase's number, a cube by bus with NaN where the bus lacks it. A balanced network has none."""
+    if network.node_voltage is None:
+        return {}
+    numbers = np.array([str(label).rpartition(".")[2] for label in network.node_voltage.coords["instance"]])
+    voltage, buses, found = live_voltage(network), np.array(network.node_buses), {}
+    for number in sorted(set(numbers.tolist()), key=lambda text: (len(text), text)):
+        found[number] = np.full((len(network.buses), *voltage.shape[1:]), np.nan)
+        found[number][buses[numbers == number]] = voltage[numbers == number]
+    return found

@@ -25,7 +25,7 @@ _FAMILY_COLOURS = (
 )
 _COLUMN, _ROW, _CLEARANCE = 52.0, 68.0, 17.0
 _LEAST_WIDTH, _WIDEST_COLUMN, _LEAST_ASPECT = 880.0, 170.0, 1.7
-_UNMARKED = {"Load", "Shunt", "VoltageBand", "Overload"}
+_UNMARKED = {"Load", "Shunt", "VoltageBand", "Overload", "CapacitorControl"}
 _SLACK_PU = 1.5e-4
 _MANY, _LETTER, _MARK_HEIGHT = 8, 8.6, 12
 

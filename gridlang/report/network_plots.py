@@ -9,9 +9,10 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize
 from gridlang.arrays import Floats, Label
 from gridlang.diagnostics import error, listing
 from gridlang.report import canvas
-from gridlang.report.arrays import cube, expected, greatest, least, live_voltage
+from gridlang.report.arrays import cube, expected, greatest, least, live_voltage, phase_voltages
 from gridlang.report.canvas import BLUE, GREY, RED, Picture, plain
 from gridlang.report.diagram import LOADING_COLOURS, VOLTAGE_COLOURS, Diagram, draw_up, voltage_shades
+from gridlang.report.phase_plots import voltages_by_phase
 from gridlang.report.scene import hardest_case
 from gridlang.report.time_plots import band, stairs, time_axis
 from gridlang.results import Quantity, ResultRecord
@@ -19,7 +20,9 @@ from gridlang.results import Quantity, ResultRecord
 _MOST_LABELLED, _MOST_BARS, _MOST_STEPS = 150, 12, 400
 
 
-def feeder(result: ResultRecord, period: int | None = None, scenario: Label | None = None) -> Picture | None:
+def feeder(
+    result: ResultRecord, period: int | None = None, scenario: Label | None = None, phase: int | None = None
+) -> Picture | None:
     if (network := result.network) is None:
         return None
     diagram, case, title = draw_up(result, network), list(hardest_case(network.voltage)), []
@@ -34,15 +37,23 @@ def feeder(result: ResultRecord, period: int | None = None, scenario: Label | No
             case[index] = case[index] if given is None else labels.index(given)
             title.append(f"{word} {labels[case[index]]}")
 
-    def now(quantity: Quantity) -> Floats:
-        data = cube(quantity)
+    phases = phase_voltages(network) if phase is not None else {}
+    if phase is not None:
+        if str(phase) not in phases:
+            mend = f"use one of {listing(phases)}" if phases else "leave it out"
+            raise error(None, f"the result has no phase {phase!r}", mend)
+        title.append(f"phase {phase}")
+
+    def now(quantity: Quantity | Floats) -> Floats:
+        data = cube(quantity) if isinstance(quantity, Quantity) else quantity
         return data[:, case[0] % data.shape[1], case[1] % data.shape[2]]
 
     picture, axes, size = map_axes(diagram)
     axes.set_title(plain(", ".join(title)))
     shades = LinearSegmentedColormap.from_list("", VOLTAGE_COLOURS).with_extremes(bad="#999999")
     by_voltage = ScalarMappable(Normalize(0, 1), shades)
-    voltage = np.where(now(network.voltage) > 0, now(network.voltage), np.nan)
+    voltage = now(phases.get(str(phase), network.voltage))
+    voltage = np.where(voltage > 0, voltage, np.nan)
     shade = voltage_shades(voltage, now(network.vmin), np.nan_to_num(now(network.vmax), nan=np.inf))
     by_loading = ScalarMappable(Normalize(0, 100), LinearSegmentedColormap.from_list("", LOADING_COLOURS))
     closed, loading = now(network.closed) > 0.5, now(network.loading)
@@ -89,6 +100,8 @@ def map_axes(diagram: Diagram) -> tuple[Picture, Axes, float]:
 def voltages(result: ResultRecord) -> Picture | None:
     if (network := result.network) is None or not np.isfinite(voltage := live_voltage(network)).any():
         return None
+    if network.node_voltage is not None:
+        return voltages_by_phase(result, network)
     picture, axes = canvas.panels(1 + (voltage.shape[1] > 1), 3.0)
     # A held voltage has equal limits, and a missing limit is far away: neither belongs on the scale.
     vmin, vmax = np.broadcast_arrays(cube(network.vmin), cube(network.vmax))

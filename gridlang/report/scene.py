@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gridlang.arrays import Floats
-from gridlang.report.arrays import cube, greatest, least, live_voltage
+from gridlang.report.arrays import cube, greatest, least, live_voltage, phase_voltages
 from gridlang.report.diagram import LOADING_COLOURS, VOLTAGE_COLOURS, Diagram
 from gridlang.results import Quantity, ResultRecord
 
@@ -37,7 +37,7 @@ def scene(result: ResultRecord, diagram: Diagram) -> dict[str, Any]:
     labels = network.voltage.coords.get("scenario", ())
     failed = {*result.stages[-1].failed_scenarios} if result.stages else set()
     chances = result.probabilities.data if result.probabilities else np.ones(shape[1])
-    room = max(_MOST_NUMBERS // (len(network.buses) + 3 * len(network.lines)), _FEWEST_CASES)
+    room = max(_MOST_NUMBERS // (len(network.buses) + len(network.node_buses) + 3 * len(network.lines)), _FEWEST_CASES)
     telling = [first[1], *(int(at[1]) for at in extremes.values())]
     scenarios = _leading(
         [
@@ -53,8 +53,8 @@ def scene(result: ResultRecord, diagram: Diagram) -> dict[str, Any]:
         [first[0], *(at[0] for at in extremes.values()), *spread], most_periods + _FEWEST_CASES
     )
 
-    def states(quantity: Quantity, digits: int) -> list[Any]:
-        data = cube(quantity)
+    def states(quantity: Quantity | Floats, digits: int) -> list[Any]:
+        data = cube(quantity) if isinstance(quantity, Quantity) else quantity
         data = data[:, periods if data.shape[1] > 1 else [0]][:, :, scenarios if data.shape[2] > 1 else [0]]
         if np.array_equal(data, np.broadcast_to(data[:, :1, :1], data.shape), equal_nan=True):
             data = data[:, :1, :1]
@@ -103,6 +103,7 @@ def scene(result: ResultRecord, diagram: Diagram) -> dict[str, Any]:
         ],
         "first": (periods.index(first[0]), scenarios.index(first[1])),
         "voltage": states(network.voltage, 4),
+        "phases": [(number, states(voltage, 4)) for number, voltage in phase_voltages(network).items()],
         "vmin": states(network.vmin, 4),
         "vmax": states(network.vmax, 4),
         "closed": states(network.closed, 0),

@@ -100,13 +100,15 @@ def _check_references(result: ResultRecord) -> None:
         named = [bus for placed in (*network.lines, *network.devices) for bus in placed.buses]
         lengths = [
             *((each, len(network.buses)) for each in (network.voltage, network.vmin, network.vmax)),
+            *((each, len(network.node_buses)) for each in (network.node_voltage,) if each),
+            *((each, len(network.settings)) for each in (network.set_points,) if each),
             *(
                 (each, len(network.lines))
                 for each in (network.closed, network.apparent_power, network.loading)
             ),
         ]
         if (
-            not {*named, *network.sources, *network.regulated} <= {*range(len(network.buses))}
+            not {*named, *network.sources, *network.regulated, *network.node_buses} <= {*range(len(network.buses))}
             or any(len(line.buses) != 2 for line in network.lines)
             or any(each._shape[:1] != (length,) for each, length in lengths)
         ):

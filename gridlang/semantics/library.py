@@ -37,10 +37,6 @@ def _index(by_phase: bool) -> dict[tuple[str, str], Path]:
     return {found: path for path in paths for found in _DECLARED.findall(_source(path).text)}
 
 
-def is_by_phase(node: t.Node) -> bool:
-    return node.span.source.library and node.span.source.name.startswith("stdlib/phases/")
-
-
 def names(keyword: str, by_phase: bool = False) -> list[str]:
     """The library's devices, functions, formulations or networks."""
     if keyword == "network":

@@ -35,7 +35,7 @@ class Members:
         """`instances.word`. Asked of a whole family, a member that only some have is over just those."""
         family, name = instances.family, word.text
         if name in family.ports or name in family.device.references:
-            return self._followed(instances, name)
+            return self.followed(instances, name)
         is_late = name not in self.names(family)
         if is_late and name not in family.device.after_solving:
             every = (*self.names(family), *family.device.after_solving)
@@ -63,7 +63,8 @@ class Members:
             positions, wanted = positions[positions >= 0], wanted.take(positions >= 0)
         return value.pick(positions, wanted)
 
-    def _followed(self, instances: Selection, name: str) -> Selection:
+    def followed(self, instances: Selection, name: str) -> Selection:
+        """Where a port or a reference leads."""
         if name in (family := instances.family).ports:
             return instances.port(name)
         node, scope = family.device.references[name], Scope(self._model, name, family.use, family.select(own=True))
@@ -190,7 +191,7 @@ class Members:
                 return None, Value.of(0)
             port = statement.port.text if statement.port else ""
             is_reference = port in family.device.references
-            target = self._followed(scope.instances, port) if is_reference else _target(scope.instances, statement)
+            target = self.followed(scope.instances, port) if is_reference else _target(scope.instances, statement)
             declared = target.family.device.members[statement.total.text][0].statement
             assert isinstance(declared, t.Definition)
             word = declared.unit or t.Word(declared.span, "1")

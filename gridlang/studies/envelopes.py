@@ -11,17 +11,20 @@ from gridlang.methods.runtime import Flag, Run
 from gridlang.powerflow.flow import Grid, run_power_flow
 from gridlang.powerflow.intervals import Interval
 from gridlang.powerflow.margins import Limits, grid_at
+from gridlang.powerflow.phases.flow import PhaseFlow
 from gridlang.powerflow.proofs import is_safe
 from gridlang.powerflow.radial import feeder_of
 from gridlang.results import ResultRecord
-from gridlang.semantics import Frame, Instantiation, Override, ScenarioSet, Setting, Value
+from gridlang.semantics import CompiledFamily, Frame, Instantiation, Override, ScenarioSet, Setting, Value
 from gridlang.semantics.values import Axis
 from gridlang.studies.answer import Answer
 from gridlang.studies.driver import Turn, record_of
-from gridlang.verification.check import Replay
+from gridlang.studies.phases.envelopes import PhaseTrials
+from gridlang.verification.check import Replay, network_of
 from gridlang.verification.findings import TOLERANCE
 from gridlang.verification.limits import limits_of
 from gridlang.verification.network import Network
+from gridlang.verification.phases.network import PhaseNetwork
 
 _MOST_ROUNDS, _ADDED_A_POINT, _MOST_ADDED, _MOST_TRIED = 12, 2, 12, 200
 _NUDGE, _MOST_BOXES, _ALL_BOXES = 0.02, 400, 4000
@@ -83,26 +86,24 @@ def _with_uses(scenarios: ScenarioSet | None, axes: list[Axis], uses: Floats) ->
 
 
 class _Offered:
-    """A solution's envelopes, and its network without them. Operating points are by scenario, use and period."""
+    """A solution's envelopes. Operating points are by scenario, use and period."""
 
     def __init__(self, answer: Answer, names: list[str], uses: Floats) -> None:
-        replay, network = answer.outcome.verdict, Network(answer.prepared.compiled)
-        assert isinstance(replay, Replay) and replay.grid is not None
+        replay, network = answer.outcome.verdict, network_of(answer.prepared.compiled)
+        assert isinstance(replay, Replay)
         x, families = replay.true_point, [each for each in network.families("Envelope") if each.name in names]
-        self._uses, self._base, self._buses = uses, network.compiled.base_power, network.port(families, "bus")
-        self._points = np.arange(np.prod(network.shape)).reshape(-1, len(uses), network.shape[1])
-        self._limits: Limits = limits_of(network, x, replay.grid)
-        # The substation's own power is what the power flow finds.
-        used = network.at_buses(families, network.member(families, "p", x))
-        injection = replay.grid.injection - used - network.supplied(x)
-        self._grid: Grid = evolve(replay.grid, injection=injection)
+        self._uses, self._points = uses, np.arange(np.prod(network.shape)).reshape(-1, len(uses), network.shape[1])
         self._export, self._import = (
-            np.broadcast_to(
-                np.maximum(network.member(families, name, x), 0), (self._points.size, len(self._buses))
-            )
+            np.broadcast_to(np.maximum(network.member(families, name, x), 0), (self._points.size, uses.shape[1]))
             for name in ("export_limit", "import_limit")
         )
-        self._has_angle_limits = network.has_angle_limits(x)
+        self._trials: _Trials | PhaseTrials
+        if isinstance(network, PhaseNetwork):
+            assert isinstance(replay.flows, PhaseFlow)
+            self._trials = PhaseTrials(network, x, replay.flows, families)
+        else:
+            assert isinstance(replay.flows, tuple)
+            self._trials = _Trials(network, x, replay.flows[0], families)
 
     def breaking_uses(self) -> Floats:
         """From each use that was solved, the corners that the slopes of the nearest limits point to."""
@@ -119,11 +120,39 @@ class _Offered:
                 if worst[at] > TOLERANCE / 2 and is_new[at]:
                     found[corners[at].tobytes()] = worst[at], corners[at]
         ranked = sorted(found.values(), key=lambda each: -each[0])[:_MOST_ADDED]
-        return np.array([corner for _, corner in ranked]).reshape(-1, len(self._buses))
+        return np.array([corner for _, corner in ranked]).reshape(-1, self._uses.shape[1])
 
     def why_unproved(self, run: Run) -> str:
         """Empty if every use is proved safe."""
-        grid, firsts = self._grid, self._points[:, :1]
+        if isinstance(self._trials, PhaseTrials):
+            return "the network is by phase"
+        return self._trials.why_unproved(self._points, (-self._import, self._export), run)
+
+    def _excess(self, point: int, uses: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            return self._trials.excess(point, uses * np.where(uses > 0, self._export[point], self._import[point]))
+
+
+class _Trials:
+    """A balanced network without its envelopes."""
+
+    def __init__(self, network: Network, x: Floats, grid: Grid, families: list[CompiledFamily]) -> None:
+        self._base, self._buses = network.compiled.base_power, network.port(families, "bus")
+        self._limits: Limits = limits_of(network, x, grid)
+        # The substation's own power is what the power flow finds.
+        used = network.at_buses(families, network.member(families, "p", x))
+        self._grid: Grid = evolve(grid, injection=grid.injection - used - network.supplied(x))
+        self._has_angle_limits = network.has_angle_limits(x)
+
+    def excess(self, point: int, powers: Floats) -> Floats:
+        grid = grid_at(self._grid, at := np.array([point]))
+        injection = np.tile(grid.injection, (len(powers), 1))
+        np.add.at(injection.T, self._buses, powers.T)
+        grid = evolve(grid, injection=injection)
+        return np.hstack(list(self._limits.at(at).excess(grid, run_power_flow(grid), self._base).values()))
+
+    def why_unproved(self, points: Ints, uses: tuple[Floats, Floats], run: Run) -> str:
+        grid, firsts = self._grid, points[:, :1]
         parts: list[Array] = [
             grid.injection / self._base,
             grid.impedance,
@@ -132,7 +161,7 @@ class _Offered:
             grid.shunt,
         ]
         for part in (*parts, np.abs(grid.voltage) * grid.slack):
-            if len(part) > 1 and not np.allclose(part[self._points], part[firsts], 0, 1e-6):
+            if len(part) > 1 and not np.allclose(part[points], part[firsts], 0, 1e-6):
                 return "other devices answer to how they are used"
         if self._has_angle_limits:
             return "the lines have limits on their angles"
@@ -140,21 +169,9 @@ class _Offered:
             at: Ints = np.array([point])
             if (feeder := feeder_of(grid_at(grid, at), self._limits.at(at))) is None:
                 return "the network is not radial with every bus fed, or a generator holds a voltage"
-            box, most = Interval(-self._import[point], self._export[point]), _ALL_BOXES // firsts.size
+            box, most = Interval(uses[0][point], uses[1][point]), _ALL_BOXES // firsts.size
             if run.stopped() or not is_safe(
                 feeder, self._buses, box, self._base, TOLERANCE, min(most + 20, _MOST_BOXES)
             ):
                 return "the proof did not close within its budget"
         return ""
-
-    def _excess(self, point: int, uses: Floats) -> Floats:
-        grid = grid_at(self._grid, at := np.array([point]))
-        injection = np.tile(grid.injection, (len(uses), 1))
-        np.add.at(
-            injection.T, self._buses, (uses * np.where(uses > 0, self._export[point], self._import[point])).T
-        )
-        grid = evolve(grid, injection=injection)
-        with np.errstate(all="ignore"):
-            return np.hstack(
-                list(self._limits.at(at).excess(grid, run_power_flow(grid), self._base).values())
-            )

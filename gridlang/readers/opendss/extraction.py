@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from gridlang.diagnostics import error
-from gridlang.readers.conductors import Element, family_of, parts_of
+from gridlang.readers.conductors import Element, parts_of
 from gridlang.readers.opendss import controls, devices
 from gridlang.readers.opendss.branches import BRANCHES, Branch, read_branches
 from gridlang.readers.opendss.devices import PLANTS, Device
 from gridlang.readers.opendss.engine import Engine, Properties, Row, Unmodelled, label
 from gridlang.readers.opendss.supply import Supply
-from gridlang.readers.table import ImportedFamily, ImportedNetwork
+from gridlang.readers.table import ImportedFamily, ImportedNetwork, family_of
 
 _PROTECTION = ("fuse", "recloser", "relay", "swtcontrol")
 _KNOWN = ("vsource", "load", "capacitor", "regcontrol", "capcontrol", *BRANCHES, *PLANTS, *_PROTECTION)

@@ -12,7 +12,7 @@ from gridlang.readers.pandapower.net import Element, Net
 from gridlang.readers.pandapower.refusals import refuse_unmodelled
 from gridlang.readers.pandapower.topology import Topology, find_topology
 from gridlang.readers.pandapower.transformers import ignored_iron_losses, ignored_taps
-from gridlang.readers.table import Cell, Column, ImportedFamily, ImportedNetwork, Table
+from gridlang.readers.table import Cell, ImportedFamily, ImportedNetwork, family_of
 
 DEVICES = {
     "bus": "Bus",
@@ -28,7 +28,7 @@ DEVICES = {
 _ALWAYS = ("bus", "line", "trafo", "load", "shunt", "grid", "gen", "sgen")
 """Other families exist only where they have instances, which leaves their names to the model."""
 _SOURCES = ("grid", "controllable_grid", "gen", "sgen", "storage", "controllable_load")
-_UNITS = {
+UNITS = {
     **dict.fromkeys(["p", "pmin", "pmax", "p_set", "power"], "MW"),
     **dict.fromkeys(["q", "qmin", "qmax", "reactive_power"], "Mvar"),
     **dict.fromkeys(["capacity", "min_energy", "start_energy"], "MWh"),
@@ -53,8 +53,9 @@ _DEFAULT_LIMITS = 0.9, 1.1
 _NO_LIMITS = 0.0, 2.0
 
 
-def import_net(net: Net) -> ImportedNetwork:
-    refuse_unmodelled(net)
+def import_net(net: Net, others: tuple[str, ...] = ()) -> ImportedNetwork:
+    """`others` are the tables that the caller reads itself."""
+    refuse_unmodelled(net, others)
     topology = find_topology(net)
     instances = [*_branches(net, topology), *injections(net, topology)]
     rows: dict[str, list[Mapping[str, Cell]]] = {name: [] for name in _ALWAYS}
@@ -141,15 +142,13 @@ def _open_ends(topology: Topology) -> Iterator[dict[str, Cell]]:
         row: dict[str, Cell] = {"p": power.real, "q": power.imag}
         if topology.is_kept(branch):
             while_open = f"(1 - {branch.family}[{branch.element.index}].closed)"
-            row = {name: f"{part!r} {_UNITS[name]} * {while_open}" for name, part in row.items()}
+            row = {name: f"{part!r} {UNITS[name]} * {while_open}" for name, part in row.items()}
         yield {"name": f"{branch.family} {branch.element.index}", "bus": bus, **row}
 
 
 def _family(name: str, rows: list[Mapping[str, Cell]], span: Span) -> ImportedFamily:
     ports = {"Bus": (), "Line": ("from", "to")}.get(DEVICES[name], ("bus",))
-    headings = dict.fromkeys(["name", *ports, *(heading for row in rows for heading in row)])
-    columns = {key: Column([row.get(key) for row in rows], _UNITS.get(key, "")) for key in headings}
-    return ImportedFamily(name, DEVICES[name], Table(columns, [span] * len(rows)))
+    return family_of(name, DEVICES[name], rows, [span] * len(rows), UNITS, ports)
 
 
 def _unsupplied(net: Net, topology: Topology) -> Iterator[Diagnostic]:

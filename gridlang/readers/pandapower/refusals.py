@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+from attrs import evolve
+
 from gridlang.diagnostics import Diagnostic, GridError, error, listing
 from gridlang.readers.pandapower.injections import zip_shares
 from gridlang.readers.pandapower.net import Element, Net
@@ -25,6 +27,7 @@ _MEANINGS = {
     "tcsc": "controlled series capacitors",
     "vsc": "voltage source converters",
 }
+_BY_PHASE = "read the net by phase: write 'by phase' after its name, or pass '--by-phase'"
 _TAP_TABLES = {
     "tap_dependency_table": "tap characteristics",
     "tap2_dependency_table": "tap characteristics",
@@ -50,23 +53,24 @@ _OPTIONS: dict[str, tuple[object, ...]] = {
 }
 
 
-def refuse_unmodelled(net: Net) -> None:
+def refuse_unmodelled(net: Net, others: tuple[str, ...]) -> None:
     for name in _MODELLED:
         if name in net.settings:
             raise error(net.span, f"'{name}' is not a table", "save the network again with pandapower")
-    if errors := [*_tables(net), *_features(net), *_options(net)]:
+    if errors := [*_tables(net, others), *_features(net), *_options(net)]:
         raise GridError(errors)
 
 
-def _tables(net: Net) -> Iterator[Diagnostic]:
+def _tables(net: Net, others: tuple[str, ...]) -> Iterator[Diagnostic]:
     for name in net.frames:
         is_result = name.startswith(("res_", "_"))
-        if is_result or name in (*_MODELLED, *_DESCRIPTIVE) or any(p in name for p in _DESCRIPTIVE_PARTS):
+        if is_result or name in (*_MODELLED, *_DESCRIPTIVE, *others) or any(p in name for p in _DESCRIPTIVE_PARTS):
             continue
         # Users keep their own tables in a net. Only an element has a service flag.
         if name in _MEANINGS or _has_service_flag(net, name):
             found = [element for element in net[name].values() if element.in_service]
-            yield from _refusal(found, _MEANINGS.get(name, f"elements of the table '{name}'"))
+            for refusal in _refusal(found, _MEANINGS.get(name, f"elements of the table '{name}'")):
+                yield evolve(refusal, mend=_BY_PHASE) if name.startswith("asymmetric") else refusal
 
 
 def _has_service_flag(net: Net, table: str) -> bool:

@@ -2,8 +2,12 @@
 
 import cmath
 import math
+import re
 from collections.abc import Iterator, Mapping
 
+import numpy as np
+
+from gridlang.arrays import Complexes
 from gridlang.diagnostics import Diagnostic, listing
 from gridlang.readers.pandapower.branches import Branch, ends, loading_limit
 from gridlang.readers.pandapower.net import Element, Net
@@ -62,6 +66,37 @@ def three_winding(net: Net, star_buses: Mapping[Element, int]) -> Iterator[Branc
                 # A winding's loading is taken at its terminal, not at the star point.
                 ratings=(rating[side], math.inf) if side == "hv" else (math.inf, rating[side]),
             )
+
+
+def zero_sequence(trafo: Element, branch: Branch, scale: float) -> Complexes:
+    """Its two-port in that sequence, in siemens on the low level times `scale`.
+
+    It is a T. Each arm leads to its terminal from an earthed star, to earth in a delta, and nowhere otherwise.
+    """
+    group = re.fullmatch(r"(yn|y|d)(yn|y|d|zn)\d*", str(trafo.cells.get("vector_group", "")).lower())
+    if group is None or trafo.number("xn_ohm", 0) or trafo.number("rn_ohm", 0):
+        mend = "give it a vector_group of star, delta and secondary zigzag windings, such as Dyn, and no xn_ohm or rn_ohm"
+        raise trafo.err("has no connection of its windings that gridlang models by phase", mend)
+    if "n" not in group[0]:
+        return np.zeros((2, 2), complex)
+    for column in ("vk0_percent", "vkr0_percent", "mag0_percent", "mag0_rx", "si0_hv_partial"):
+        if column not in trafo.cells:
+            raise trafo.err(f"has no {column}, which it needs by phase", "fill in its zero-sequence data, as for runpp_3ph")
+    total, real = (f"{name}{'0' * bool(trafo.number(f'{name}0_percent'))}_percent" for name in ("vk", "vkr"))
+    low = trafo.positive("vn_lv_kv") * abs(_tap(trafo, "lv", "tap") * _tap(trafo, "lv", "tap2"))
+    leakage = _short_circuit(trafo, total, real) * low**2 / trafo.positive("sn_mva") / trafo.positive("parallel", 1) / scale
+    core = cmath.rect(abs(leakage) * trafo.positive("mag0_percent") / 100, math.atan2(1, trafo.number("mag0_rx")))
+    share = min(max(trafo.number("si0_hv_partial"), 1e-6), 1 - 1e-6)
+    first, second = share * leakage, (1 - share) * leakage
+    if group[2] == "zn":
+        # pandapower's own approximation.
+        across = first * second + (first + second) * core
+        return np.diag([0, 1.1547 * (1 / (across / core + across / second) + first / across)])
+    arms = np.array([(group[1] != "y") / first, (group[2] != "y") / second])
+    star = np.diag(arms) - np.outer(arms, arms) / (arms.sum() + 1 / core)
+    way = math.copysign(1, math.cos(3 * math.radians(branch.shift)))
+    turns = np.array([way * (group[1] == "yn") / branch.ratio, group[2] == "yn"])
+    return np.asarray(star * np.outer(turns, turns))
 
 
 def star_admittance(net: Net, trafo: Element) -> complex:

@@ -2,7 +2,7 @@
 "use strict";
 const byId = (id) => document.getElementById(id);
 const scene = JSON.parse(byId("scene").textContent);
-const svg = byId("feeder"), slider = byId("period"), chooser = byId("scenario");
+const svg = byId("feeder"), slider = byId("period"), chooser = byId("scenario"), phaser = byId("phase");
 const MOST_MARKS = 4, SLACK_PU = 1.5e-4, SMALLEST_LABELLED = 0.42;
 
 function add(parent, tag, attributes, text = "") {
@@ -68,10 +68,13 @@ function extreme(values, sense) {
 
 function show() {
   const period = slider ? Number(slider.value) : 0, scenario = chooser ? chooser.selectedIndex : 0;
-  const [measured, vmin, vmax, closed, power, loading] = ["voltage", "vmin", "vmax", "closed", "power", "loading"].map((name) => {
-    const periods = scene[name][scenario % scene[name].length];
+  const now = (states) => {
+    const periods = states[scenario % states.length];
     return periods[period % periods.length];
-  });
+  };
+  const [vmin, vmax, closed, power, loading] = ["vmin", "vmax", "closed", "power", "loading"].map((name) => now(scene[name]));
+  const phases = scene.phases.map(([number, states]) => [number, now(states)]), chosen = phases[phaser?.selectedIndex - 1];
+  const measured = chosen ? chosen[1] : now(scene.voltage);
   const voltage = measured.map((v) => v || null), dead = measured.filter((v) => v === 0).length;
   let outside = 0;
   buses.forEach((bus, at) => {
@@ -81,7 +84,8 @@ function show() {
     bus.shape.setAttribute("fill", known ? colour(scene.voltageColours, shade(v, vmin[at], vmax[at] ?? Infinity)) : "#999");
     bus.shape.classList.toggle("outside", breaks);
     const state = known ? `${v.toFixed(4)} pu (limits ${vmin[at]} to ${vmax[at] ?? "none"})` : "no voltage";
-    bus.tip.textContent = [`bus ${bus.name}: ${state}`, ...bus.marks.map((mark) => mark[0])].join("\n");
+    const own = phases.filter(([, values]) => values[at] !== null).map(([number, values]) => `phase ${number}: ${values[at].toFixed(4)} pu`);
+    bus.tip.textContent = [`bus ${bus.name}: ${state}`, ...own, ...bus.marks.map((mark) => mark[0])].join("\n");
   });
   lines.forEach((line, at) => {
     const open = closed[at] === 0, flow = power[at] === null ? "no flow" : `${power[at]} kVA`;
@@ -91,9 +95,13 @@ function show() {
     const state = open ? "open" : flow + (loading[at] === null ? "" : `, ${loading[at]} %`);
     line.tip.textContent = `${line.name}, ${line.ends.map((bus) => buses[bus].name).join(" to ")}: ${state}`;
   });
-  const low = extreme(voltage, -1), high = extreme(voltage, 1), busiest = extreme(loading, 1);
+  const shown = chosen ? [chosen] : phases, every = shown.length ? shown.flatMap(([, values]) => values) : voltage;
+  const low = extreme(every, -1), high = extreme(every, 1), busiest = extreme(loading, 1);
   const opened = lines.filter((_, at) => closed[at] === 0).map((line) => line.name);
-  const at = (bus) => `${voltage[bus].toFixed(4)} pu at bus ${buses[bus].name}`;
+  const at = (place) => {
+    const name = buses[place % buses.length].name, phase = shown[Math.floor(place / buses.length)];
+    return `${every[place].toFixed(4)} pu at ${phase ? `node ${name}.${phase[0]}` : `bus ${name}`}`;
+  };
   byId("state").textContent = [
     low < 0 ? "There is no power flow for this case." : `Lowest ${at(low)}, highest ${at(high)}.`,
     outside ? `Outside their limits, ringed in red: ${outside}.` : "",
@@ -137,6 +145,7 @@ svg.onpointermove = (event) => {
 window.onresize = () => look(view);
 if (slider) Object.assign(slider, { value: scene.first[0], oninput: show });
 if (chooser) Object.assign(chooser, { selectedIndex: scene.first[1], onchange: show });
+if (phaser) phaser.onchange = show;
 byId("loading-key").hidden = scene.loading.flat(2).every((value) => value === null);
 byId("unused-key").hidden = !svg.querySelector(".unused");
 look(view);

@@ -34,7 +34,7 @@ def _of_branches(network: PhaseNetwork, x: Floats) -> _Settings:
             for at in np.flatnonzero(is_changed).tolist():
                 yield Setting(names[at], f"tap{winding}"), (taps[at] or 1) / gains[:, at]
         for at in np.flatnonzero(_may_differ(family, "in_service")).tolist():
-            yield Setting(names[at], "enabled"), closed[:, at]
+            yield Setting(names[at], "closed"), closed[:, at]
 
 
 def _may_differ(family: CompiledFamily, name: str) -> Floats:
