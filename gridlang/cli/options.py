@@ -17,7 +17,9 @@ if TYPE_CHECKING:
 PATH = click.Path(path_type=Path, readable=False)
 """Unchecked here, since our own errors say more."""
 
-model = click.argument("model", type=PATH, help="A .grid file, a MATPOWER .m case, a pandapower .json or an OpenDSS .dss.")
+model = click.argument(
+    "model", type=PATH, help="A .grid file, a MATPOWER .m case, a pandapower .json or an OpenDSS .dss."
+)
 by_phase = click.option("--by-phase", is_flag=True, help="Model each phase of the network.")
 settings = click.option(
     "--set", "settings", multiple=True, metavar="NAME=VALUE", help="Replace a param's value."

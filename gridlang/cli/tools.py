@@ -49,7 +49,12 @@ def example(name: str | None) -> None:
 @o.settings
 @o.by_phase
 def export(
-    model: Path, file: Path | None, kind: str | None, formulation: str | None, settings: tuple[str, ...], by_phase: bool
+    model: Path,
+    file: Path | None,
+    kind: str | None,
+    formulation: str | None,
+    settings: tuple[str, ...],
+    by_phase: bool,
 ) -> None:
     """Write a model's problem as an LP or MPS file, or print it."""
     kind = kind or (file.suffix[1:].lower() if file else "ir")

@@ -36,7 +36,9 @@ def doc(name: str | None, formulation: str | None, settings: tuple[str, ...], by
         from gridlang.api.model import read
         from gridlang.documentation.document import typeset
 
-        sys.stdout.buffer.write(typeset(read(Path(name), o.pairs("--set", settings), by_phase), formulation).encode())
+        sys.stdout.buffer.write(
+            typeset(read(Path(name), o.pairs("--set", settings), by_phase), formulation).encode()
+        )
     elif formulation or settings:
         raise error(None, "'--formulation' and '--set' apply to a model", "name a model's file")
     else:

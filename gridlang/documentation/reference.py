@@ -70,7 +70,9 @@ def describe(name: str, by_phase: bool = False) -> str:
         if name in BUILTINS:
             raise error(None, f"'{name}' is part of the language, not of the library", "see docs/language.md")
         mend = suggest(
-            name, (known for kind, own, _ in _SECTIONS for known in _names(kind, own)), "'gridlang doc' lists the names"
+            name,
+            (known for kind, own, _ in _SECTIONS for known in _names(kind, own)),
+            "'gridlang doc' lists the names",
         )
         raise error(None, f"the library has no '{name}'", mend)
     kind, own = found[-by_phase]
@@ -106,8 +108,14 @@ def markdown() -> str:
 
 def _names(kind: str, by_phase: bool) -> list[str]:
     """By phase, only those that are new or differ."""
-    names = sorted((name for name in library.names(kind, by_phase) if not name.startswith("_")), key=str.lower)
-    return [name for name in names if not by_phase or library.find(kind, name, True) is not library.find(kind, name, False)]
+    names = sorted(
+        (name for name in library.names(kind, by_phase) if not name.startswith("_")), key=str.lower
+    )
+    return [
+        name
+        for name in names
+        if not by_phase or library.find(kind, name, True) is not library.find(kind, name, False)
+    ]
 
 
 def _entries(kind: str, by_phase: bool) -> list[_Entry]:
@@ -213,7 +221,9 @@ def _statements(parts: Sequence[Part]) -> Iterator[tuple[str]]:
         return word.text if word else ""
 
     stating = [
-        part for part in parts if part.statement.keyword not in ("param", "check", "doc", "total", "report", "family")
+        part
+        for part in parts
+        if part.statement.keyword not in ("param", "check", "doc", "total", "report", "family")
     ]
     needed: set[str] = set()
     shown: list[Part] = []

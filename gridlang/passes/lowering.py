@@ -60,16 +60,20 @@ def rewrite(
 
 
 def _refuse_exact_equations(problem: Problem) -> None:
-    """A formulation of the library that equates squares of free variables has no convex form. That is one error, and not one a term."""
+    """A formulation of the library that equates squares of free variables has no convex form. That is one error."""
     is_square = np.zeros(len(problem.columns), bool)
     for atom in (each for each in problem.atoms if each.function == "power" and each.parameter[0] == 2):
-        is_square[atom.columns] = atom.arguments.all_terms(np.isinf(problem.columns.upper[atom.arguments.columns]))
+        is_square[atom.columns] = atom.arguments.all_terms(
+            np.isinf(problem.columns.upper[atom.arguments.columns])
+        )
     for rows in (each for each in problem.constraints if each.equality and not each.relaxed):
         if is_square[rows.body.columns].any():
             origin = problem.provenance.element(int(rows.tags[0])).origin
             if origin.physics and origin.span and origin.span.source.library:
                 mend = "use '--backend auto', or '--formulation lindistflow' for a linear approximation"
-                raise NotConvexError([origin.diagnostic("not convex: these are the exact AC equations", mend)])
+                raise NotConvexError(
+                    [origin.diagnostic("not convex: these are the exact AC equations", mend)]
+                )
 
 
 def _add_constraint(work: Workspace, discrete: Discrete, constraint: Constraint) -> bool:

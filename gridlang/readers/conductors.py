@@ -1,4 +1,4 @@
-"""Branches of any number of conductors, as tables of the library's parts. Voltages are in pu, and admittances in MVA."""
+"""Branches of any number of conductors, as tables of the library's parts. Voltages are in pu, admittances in MVA."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -48,7 +48,8 @@ def series_part(admittance: Complexes) -> tuple[Floats, Complexes] | None:
     if np.abs(turns.imag).max(initial=0) > 1e-6 or np.abs(rest).max(initial=0) > 1e-6 * size:
         return None
     whole = turns.real.round()
-    return np.where(np.abs(turns.real - whole) < np.where(whole, 1e-12, _NEGLIGIBLE), whole, turns.real), impedance
+    is_whole = np.abs(turns.real - whole) < np.where(whole, 1e-12, _NEGLIGIBLE)
+    return np.where(is_whole, whole, turns.real), impedance.astype(np.complex128)
 
 
 def parts_of(branches: ImportedFamily, elements: Sequence[Element]) -> Iterator[ImportedFamily]:
@@ -60,8 +61,13 @@ def parts_of(branches: ImportedFamily, elements: Sequence[Element]) -> Iterator[
     for name, (device, headings) in _PARTS.items():
         if rows[name]:
             owners, *cells = zip(*rows[name], strict=True)
-            columns = {key: Column(own, _UNITS.get(key, "")) for key, own in zip(headings.split(), cells, strict=True)}
-            table = Table({"owner": Column([labels[at] for at in owners]), **columns}, [spans[at] for at in owners])
+            columns = {
+                key: Column(own, _UNITS.get(key, ""))
+                for key, own in zip(headings.split(), cells, strict=True)
+            }
+            table = Table(
+                {"owner": Column([labels[at] for at in owners]), **columns}, [spans[at] for at in owners]
+            )
             yield ImportedFamily(f"{branches.name}._{name}", device, table, branches.name)
 
 
@@ -72,7 +78,9 @@ def _add(rows: dict[str, list[tuple[float, ...]]], owner: int, element: Element)
     impedance, shunts = element.impedance.tolist(), element.shunts.tolist()
     for one, (turns, row) in enumerate(zip(element.turns.tolist(), impedance, strict=True)):
         rows["conductors"].append((owner, row[one].real, row[one].imag))
-        rows["links"] += [(owner, conductor + one, terminal + at, each) for at, each in enumerate(turns) if each]
+        rows["links"] += [
+            (owner, conductor + one, terminal + at, each) for at, each in enumerate(turns) if each
+        ]
         for other in range(one):
             mutual, skew = (row[other] + impedance[other][one]) / 2, (row[other] - impedance[other][one]) / 2
             skew *= abs(skew) > _NEGLIGIBLE * abs(row[one])

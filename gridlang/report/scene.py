@@ -37,7 +37,10 @@ def scene(result: ResultRecord, diagram: Diagram) -> dict[str, Any]:
     labels = network.voltage.coords.get("scenario", ())
     failed = {*result.stages[-1].failed_scenarios} if result.stages else set()
     chances = result.probabilities.data if result.probabilities else np.ones(shape[1])
-    room = max(_MOST_NUMBERS // (len(network.buses) + len(network.node_buses) + 3 * len(network.lines)), _FEWEST_CASES)
+    room = max(
+        _MOST_NUMBERS // (len(network.buses) + len(network.node_buses) + 3 * len(network.lines)),
+        _FEWEST_CASES,
+    )
     telling = [first[1], *(int(at[1]) for at in extremes.values())]
     scenarios = _leading(
         [

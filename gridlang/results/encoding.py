@@ -108,7 +108,8 @@ def _check_references(result: ResultRecord) -> None:
             ),
         ]
         if (
-            not {*named, *network.sources, *network.regulated, *network.node_buses} <= {*range(len(network.buses))}
+            not {*named, *network.sources, *network.regulated, *network.node_buses}
+            <= {*range(len(network.buses))}
             or any(len(line.buses) != 2 for line in network.lines)
             or any(each._shape[:1] != (length,) for each, length in lengths)
         ):

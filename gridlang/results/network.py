@@ -22,7 +22,7 @@ class Placed:
 
 @frozen
 class Setting:
-    """A property of an element of OpenDSS. One that the feeder lacks has the `nodes` and the voltage of its one phase."""
+    """A property of an OpenDSS element. One that the feeder lacks has the `nodes` and voltage of its one phase."""
 
     element: str
     name: str

@@ -7,7 +7,19 @@ from attrs import evolve
 from gridlang.diagnostics import error
 from gridlang.ir import TemplateBuilder
 from gridlang.ir.functions import TRANSCENDENTAL, rounded
-from gridlang.semantics import catalogues, connections, curves, no_load, parts, places, reductions, shapes, shifts, tables, years
+from gridlang.semantics import (
+    catalogues,
+    connections,
+    curves,
+    no_load,
+    parts,
+    places,
+    reductions,
+    shapes,
+    shifts,
+    tables,
+    years,
+)
 from gridlang.semantics import day_ranges as envelopes
 from gridlang.semantics.calls import bind
 from gridlang.semantics.expressions import evaluate, known, number

@@ -173,7 +173,17 @@ def _compile_family(
     ports = {port: index for port, (_, index) in family.ports.items()}
     hosts = next((host.name for host, _ in family.ports.values()), "")
     return CompiledFamily(
-        family.name, device.name, kinds, family.labels, ports, members, totals, family.spans, _buses(family), texts, hosts
+        family.name,
+        device.name,
+        kinds,
+        family.labels,
+        ports,
+        members,
+        totals,
+        family.spans,
+        _buses(family),
+        texts,
+        hosts,
     )
 
 

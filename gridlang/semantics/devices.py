@@ -91,7 +91,9 @@ class DeviceType:
     @property
     def is_connected(self) -> bool:
         """By phase, whether its ports lead to connections. A branch knows its nodes itself."""
-        return self.attachment in ("at", "between") and not (self.is_library("Branch") or self.is_library("Connection"))
+        return self.attachment in ("at", "between") and not (
+            self.is_library("Branch") or self.is_library("Connection")
+        )
 
     def is_library(self, name: str) -> bool:
         return any(d.name.text == name and d.span.source.library for d in self.lineage)
@@ -110,7 +112,11 @@ def build_device(
     for device, physics in bodies:
         body = stepped_aside(device.body, taken) if taken and device.span.source.library else device.body
         own = list(_flatten(body, (), physics))
-        if device.span.source.library and device.attachment == "is" and _name(device) == _name(device, "base"):
+        if (
+            device.span.source.library
+            and device.attachment == "is"
+            and _name(device) == _name(device, "base")
+        ):
             # The library's device by phase restates some of its balanced namesake.
             restated = {_name(part.statement) for part in own if part.statement.keyword != "param"} - {""}
             parts = [part for part in parts if _name(part.statement) not in restated]
@@ -118,7 +124,9 @@ def build_device(
         for part in own:
             statement = part.statement
             parts.append(part)
-            if statement.span.source.library and (isinstance(statement, t.Family) or _is_reference(statement)):
+            if statement.span.source.library and (
+                isinstance(statement, t.Family) or _is_reference(statement)
+            ):
                 continue
             if statement.keyword not in _IN_DEVICE or (
                 part.guards and statement.keyword in ("param", "total", "report")

@@ -42,9 +42,13 @@ def build_family(scope: Scope, sources: list[FamilySource]) -> Family:
         if implied.name in owner.ports:
             return owner.ports[implied.name][0]
         parts, statement = parts_of(scope, owner, implied.name, device)
-        return evolve(parts, assignments=tuple(field_assignments(statement.fields, np.arange(len(parts.labels)))))
+        return evolve(
+            parts, assignments=tuple(field_assignments(statement.fields, np.arange(len(parts.labels))))
+        )
     if (device.is_library("Node") or device.is_library("Connection")) and scope.model.names.by_phase:
-        raise error(sources[0].use, f"a {device.name} is not declared", "give a bus its 'nodes', as in \"1.2.3\"")
+        raise error(
+            sources[0].use, f"a {device.name} is not declared", "give a bus its 'nodes', as in \"1.2.3\""
+        )
     if device.is_library("Bus") and name != "bus":
         raise error(
             sources[0].use,
@@ -96,8 +100,8 @@ def build_family(scope: Scope, sources: list[FamilySource]) -> Family:
     if "." in name:
         return ordinals_of(family)
     if places and device.is_connected:
-        own = {port: connections(scope, family, port, each) for port, each in places.items()}
-        return evolve(family, ports={port: (each, np.arange(len(labels))) for port, each in own.items()})
+        hosts = {port: connections(scope, family, port, each) for port, each in places.items()}
+        return evolve(family, ports={port: (each, np.arange(len(labels))) for port, each in hosts.items()})
     return evolve(family, nodes={port: [place.nodes for place in each] for port, each in places.items()})
 
 
@@ -182,7 +186,10 @@ def _instances(scope: Scope, device: DeviceType, statement: t.Family) -> _Instan
         return _Instances([places[0].span] * len(hosts.index), {device.ports[0]: hosts})
     ends = [_ends(place, len(device.ports), scope) for place in places]
     spans = [place.span for place, each in zip(places, ends, strict=True) for _ in each[0]]
-    listed = {port: ([label for each in ends for label in each[side]], spans) for side, port in enumerate(device.ports)}
+    listed = {
+        port: ([label for each in ends for label in each[side]], spans)
+        for side, port in enumerate(device.ports)
+    }
     return _at_buses(scope, listed, spans, span)
 
 
@@ -197,10 +204,14 @@ def _at_buses(
         ports = {port: buses.select(find_labels(buses, *each)) for port, each in listed.items()}
         return _Instances(spans, _distinct_ends(ports, spans))
     places = {port: find_places(scope.model, buses, *each) for port, each in listed.items()}
-    ports = {port: buses.select(np.array([each.bus for each in own], np.int64)) for port, own in places.items()}
+    ports = {
+        port: buses.select(np.array([each.bus for each in own], np.int64)) for port, own in places.items()
+    }
     for row, ends in enumerate(zip(*places.values(), strict=True)):
         if len(ends) == 2 and ends[0] == ends[1]:
-            raise error(spans[row], f"both ends are at {ends[0].label}", "connect two different buses or nodes")
+            raise error(
+                spans[row], f"both ends are at {ends[0].label}", "connect two different buses or nodes"
+            )
     return _Instances(spans, ports, places=places)
 
 
@@ -231,7 +242,9 @@ def _from_table(scope: Scope, device: DeviceType, table: Table, span: Span, host
         listed[port] = cell_labels(table.columns[port].cells, spans), spans
     if device.attachment == "on":
         host = scope.model.family(hosts, span) if hosts else _only_host(scope, device, span)
-        found = _Instances(table.rows, {port: host.select(find_labels(host, *listed[port])) for port in listed})
+        found = _Instances(
+            table.rows, {port: host.select(find_labels(host, *listed[port])) for port in listed}
+        )
     else:
         found = _at_buses(scope, listed, table.rows, span)
     heading = _label_column(table, scope.name)

@@ -23,7 +23,12 @@ class Members:
 
     def names(self, family: Family) -> list[str]:
         device = family.device
-        return [*family.ports, *device.references, *device.members, *self._model.assignments.local_names(family)]
+        return [
+            *family.ports,
+            *device.references,
+            *device.members,
+            *self._model.assignments.local_names(family),
+        ]
 
     def declares(self, family: str, name: str) -> bool:
         try:
@@ -67,8 +72,13 @@ class Members:
         """Where a port or a reference leads."""
         if name in (family := instances.family).ports:
             return instances.port(name)
-        node, scope = family.device.references[name], Scope(self._model, name, family.use, family.select(own=True))
-        found = self._model.memo.once((family, node), name, node, family, lambda: expressions.evaluate(node, scope))
+        node, scope = (
+            family.device.references[name],
+            Scope(self._model, name, family.use, family.select(own=True)),
+        )
+        found = self._model.memo.once(
+            (family, node), name, node, family, lambda: expressions.evaluate(node, scope)
+        )
         assert isinstance(found, Selection)
         return Selection(found.family, found.index[instances.index], instances.axis)
 
@@ -191,7 +201,9 @@ class Members:
                 return None, Value.of(0)
             port = statement.port.text if statement.port else ""
             is_reference = port in family.device.references
-            target = self.followed(scope.instances, port) if is_reference else _target(scope.instances, statement)
+            target = (
+                self.followed(scope.instances, port) if is_reference else _target(scope.instances, statement)
+            )
             declared = target.family.device.members[statement.total.text][0].statement
             assert isinstance(declared, t.Definition)
             word = declared.unit or t.Word(declared.span, "1")

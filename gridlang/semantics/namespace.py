@@ -95,8 +95,12 @@ class Namespace:
                 own = implied_name(owner, name, name in device.ports)
                 try:
                     if own in self.families:
-                        raise error(self.families[own][0].use, f"by phase, '{own}' is taken", "use another name")
-                    self._add_family(t.Word(first.use, own), FamilySource(kind, Implied(owner, name), first.use, True))
+                        raise error(
+                            self.families[own][0].use, f"by phase, '{own}' is taken", "use another name"
+                        )
+                    self._add_family(
+                        t.Word(first.use, own), FamilySource(kind, Implied(owner, name), first.use, True)
+                    )
                     waiting.append(own)
                 except GridError as err:
                     self.diagnostics += err.diagnostics
@@ -154,7 +158,10 @@ class Namespace:
             word = (lineage[-1].base if lineage else name) or name
             found = self.require("device", word)
             if lineage and found is lineage[-1]:
-                found = library.find("device", word.text, self.by_phase and not found.span.source.library) or found
+                found = (
+                    library.find("device", word.text, self.by_phase and not found.span.source.library)
+                    or found
+                )
             assert isinstance(found, t.Device)
             if found in lineage:
                 raise error(

@@ -1,4 +1,4 @@
-"""The voltages of a network by phase when no current flows. Solvers start there, and `lindistflow` is linear about them."""
+"""The voltages of a network by phase when no current flows. Solvers and `lindistflow` start from them."""
 
 import numpy as np
 from attrs import evolve
@@ -19,8 +19,12 @@ def no_load(node: t.Call, scope: Scope) -> Value:
     """`_no_load(k)` of a node: the real part, the imaginary part or the angle."""
     assert scope.instances is not None
     model, nodes = scope.model, scope.instances.family
-    voltage = model.memo.once(("no load",), "the voltage with no load", node, None, lambda: _solved(model, nodes))
-    part = (np.real, np.imag, np.angle)[expressions.whole_number(node.arguments[0].value, scope, "this", 0, 2)]
+    voltage = model.memo.once(
+        ("no load",), "the voltage with no load", node, None, lambda: _solved(model, nodes)
+    )
+    part = (np.real, np.imag, np.angle)[
+        expressions.whole_number(node.arguments[0].value, scope, "this", 0, 2)
+    ]
     return Value.of(part(voltage[scope.instances.index]), frame=Frame(instances=scope.axis))
 
 
@@ -31,10 +35,14 @@ def if_unearthed(node: t.Call, scope: Scope) -> Value:
     """
     assert scope.instances is not None and scope.axis is not None
     model, nodes = scope.model, scope.instances.family
-    firsts = model.memo.once(("unearthed",), "the unearthed sections", node, None, lambda: _unearthed(model, nodes))
+    firsts = model.memo.once(
+        ("unearthed",), "the unearthed sections", node, None, lambda: _unearthed(model, nodes)
+    )
     value = expressions.number(node.arguments[0].value, scope)
     others = np.flatnonzero((firsts >= 0) & (firsts != np.arange(len(firsts))))
-    total = scope.at(node).add(value, value.pick(others, scope.axis.take(others)).added_into(firsts[others], scope.axis))
+    total = scope.at(node).add(
+        value, value.pick(others, scope.axis.take(others)).added_into(firsts[others], scope.axis)
+    )
     return evolve(total, affine=total.affine.merged())
 
 
@@ -42,7 +50,9 @@ def _unearthed(model: Context, nodes: Family) -> Ints:
     """For each node, the first of its section, or -1 if that is earthed."""
     turns, sides = _conductors(model, nodes)[:2]
     # A line's conductor joins its two nodes, and a winding those of one side.
-    is_wire = sparse.diags_array((np.diff(turns.indptr) == 2) & (np.abs(turns.sum(axis=1)) < 1e-9), dtype=float)
+    is_wire = sparse.diags_array(
+        (np.diff(turns.indptr) == 2) & (np.abs(turns.sum(axis=1)) < 1e-9), dtype=float
+    )
     joins = sparse.vstack([is_wire @ abs(turns), *((sides == side) * 1.0 for side in (1, 2, 3))])
     sections = sparse.csgraph.connected_components(joins.T @ joins, directed=False)[1]
     members = sparse.csr_array((np.ones(len(sections)), (np.arange(len(sections)), sections)))
@@ -51,7 +61,7 @@ def _unearthed(model: Context, nodes: Family) -> Ints:
 
 
 def _solved(model: Context, nodes: Family) -> Complexes:
-    """No conductor has a voltage across it. Where that leaves a choice, the nodes stay as near the earth as they can."""
+    """No conductor has a voltage across it. Where that leaves a choice, the nodes stay near the earth."""
     from scipy.sparse.linalg import splu
 
     turns, _, driving = _conductors(model, nodes)
@@ -69,7 +79,9 @@ def _conductors(model: Context, nodes: Family) -> tuple[Sparse, Sparse, Complexe
 
     def compute() -> tuple[Sparse, Sparse, Complexes]:
         rows, columns, turns, sides, driving, first = [], [], [], [], [], 0
-        for owner in (name.removesuffix("._links") for name in model.names.families if name.endswith("._links")):
+        for owner in (
+            name.removesuffix("._links") for name in model.names.families if name.endswith("._links")
+        ):
             links, terminals, conductors = (
                 model.family(f"{owner}._{each}", nodes.use) for each in ("links", "terminals", "conductors")
             )
@@ -77,9 +89,13 @@ def _conductors(model: Context, nodes: Family) -> tuple[Sparse, Sparse, Complexe
                 terminal = _usual(model, links, "terminal").astype(np.int64) - 1
                 rows.append(first + _usual(model, links, "conductor").astype(np.int64) - 1)
                 columns.append(_usual(model, terminals, "node").astype(np.int64)[terminal])
-                turns.append(_usual(model, links, "turns") * _usual(model, terminals, "_usual_gain")[terminal])
+                turns.append(
+                    _usual(model, links, "turns") * _usual(model, terminals, "_usual_gain")[terminal]
+                )
                 sides.append(_usual(model, terminals, "side")[terminal] * (turns[-1] != 0))
-                driving.append(_usual(model, conductors, "driving_re") + 1j * _usual(model, conductors, "driving_im"))
+                driving.append(
+                    _usual(model, conductors, "driving_re") + 1j * _usual(model, conductors, "driving_im")
+                )
                 first += len(conductors.labels)
         places, shape = (join(rows, np.int64), join(columns, np.int64)), (first, len(nodes.labels) + 1)
         weights, ends = (sparse.csr_array((join(each), places), shape)[:, 1:] for each in (turns, sides))

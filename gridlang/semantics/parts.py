@@ -1,7 +1,7 @@
 """The families that the library's devices bring with them in a model by phase: their parts, and their connections.
 
-A device states parts as `Kind _name on _each(count) { ... }`. They are hosted by its instances, so that a bus has nodes and
-a line has conductors, and the IR keeps its three axes.
+A device states parts as `Kind _name on _each(count) { ... }`. They are hosted by its instances, so that a bus
+has nodes and a line has conductors, and the IR keeps its three axes.
 """
 
 import re
@@ -26,7 +26,9 @@ _NUMBERS = re.compile(r"[1-9][0-9]{0,5}(\.[1-9][0-9]{0,5})*")
 def parts_of(scope: Scope, owner: Family, name: str, device: DeviceType) -> tuple[Family, t.Family]:
     """With no values yet, and the statement that gives those. The count may be a text that lists their numbers."""
     statement = owner.device.made_of[name].statement
-    assert isinstance(statement, t.Family) and isinstance(call := statement.places[0], t.Call)
+    assert isinstance(statement, t.Family)
+    call = statement.places[0]
+    assert isinstance(call, t.Call)
     own, count = Scope(scope.model, owner.name, owner.use, owner.select(own=True)), call.arguments[0].value
     if isinstance(found := expressions.evaluate(count, own), Objects):
         listed = [_listed(own, owner, at, str(text), count.span.text) for at, text in enumerate(found.items)]
@@ -45,7 +47,7 @@ def parts_of(scope: Scope, owner: Family, name: str, device: DeviceType) -> tupl
 def _listed(scope: Scope, owner: Family, instance: int, text: str, param: str) -> Ints:
     if not _NUMBERS.fullmatch(text) or len(set(numbers := text.split("."))) < len(numbers):
         span = scope.model.assignments.place_of(owner, {param}, instance)
-        message = f"the {param} of {owner.name} {owner.labels[instance]} are \"{text}\""
+        message = f'the {param} of {owner.name} {owner.labels[instance]} are "{text}"'
         raise error(span, message, 'list different numbers from 1 up, as in "1.2.3" or "2"')
     return np.array(numbers, np.int64)
 
@@ -68,8 +70,8 @@ def connections(scope: Scope, owner: Family | None, port: str, places: Sequence[
 
 
 def ordinal(node: t.Call, scope: Scope) -> Value:
-    assert scope.instances is not None and (ordinals := scope.instances.family.ordinals) is not None
-    return Value.of(ordinals[scope.instances.index], frame=Frame(instances=scope.axis))
+    assert scope.instances is not None and scope.instances.family.ordinals is not None
+    return Value.of(scope.instances.family.ordinals[scope.instances.index], frame=Frame(instances=scope.axis))
 
 
 def before(node: t.Call, scope: Scope) -> Value:
@@ -84,7 +86,10 @@ def part(node: t.Call, scope: Scope) -> Selection:
 
     The number 0 stands for none, and gives the first.
     """
-    name, number = expressions.text(node.arguments[0].value, scope), expressions.constant(node.arguments[1].value, scope)
+    name, number = (
+        expressions.text(node.arguments[0].value, scope),
+        expressions.constant(node.arguments[1].value, scope),
+    )
     owner = scope.instances.family.name.partition(".")[0] if scope.instances else ""
     family, axis = scope.model.family(implied_name(owner, name), node.span), number.frame.instances
     return Selection(family, np.maximum(number.numbers[0, 0].round().astype(np.int64) - 1, 0), axis)
@@ -97,5 +102,7 @@ def is_zero(node: t.Call, scope: Scope) -> Value:
     for argument in node.arguments:
         value = expressions.number(argument.value, scope)
         affine = value.spread(frame := value.frame.with_instances(scope.axis)).merged()
-        is_other |= ((affine.term_counts() > 0) | (affine.constant != 0)).reshape(frame.shape).any(axis=(0, 1))
+        is_other |= (
+            ((affine.term_counts() > 0) | (affine.constant != 0)).reshape(frame.shape).any(axis=(0, 1))
+        )
     return Value.of(~is_other, frame=Frame(instances=scope.axis))

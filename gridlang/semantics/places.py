@@ -1,4 +1,4 @@
-"""Where a device stands in a model by phase: at a bus, or at some of its nodes, as in `"632.3.2"`. Node 0 is the earth."""
+"""Where a device stands in a model by phase: at a bus, or at some nodes, as in `"632.3.2"`. Node 0 is the earth."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -37,7 +37,7 @@ def find_places(model: Context, buses: Family, labels: Sequence[Label], spans: S
             mend = f"it has {listing(f'{name}.{number}' for number in present[bus])}"
             errors.append(Diagnostic(span, f"bus {name} has no node {lacking[0]}", mend))
         elif nodes and not any(nodes):
-            errors.append(Diagnostic(span, "node 0 is the earth", f"name a conductor too, as in \"{name}.1\""))
+            errors.append(Diagnostic(span, "node 0 is the earth", f'name a conductor too, as in "{name}.1"'))
     if errors:
         raise GridError(errors[:10])
     return [
@@ -80,7 +80,9 @@ def _nodes(model: Context, span: Span) -> list[dict[int, int]]:
         buses, index = (nodes := model.family("node", span)).ports["bus"]
         assert nodes.ordinals is not None
         found: list[dict[int, int]] = [{} for _ in buses.labels]
-        for position, (bus, number) in enumerate(zip(index.tolist(), nodes.ordinals.tolist(), strict=True), 1):
+        for position, (bus, number) in enumerate(
+            zip(index.tolist(), nodes.ordinals.tolist(), strict=True), 1
+        ):
             found[bus][number] = position
         return found
 
@@ -97,10 +99,14 @@ def _at_port(node: t.Call, scope: Scope) -> _Lists:
 
     def compute() -> list[list[int]]:
         (buses, index), present, found = family.ports[port], _nodes(model, node.span), []
-        neutrals = by_instance(t.Word(node.span, "neutral"), Scope(model, "bus", buses.use, buses.select(own=True)))
+        neutrals = by_instance(
+            t.Word(node.span, "neutral"), Scope(model, "bus", buses.use, buses.select(own=True))
+        )
         for bus, listed in zip(index.tolist(), family.nodes[port], strict=True):
             neutral = int(neutrals[bus])
-            numbers = listed or sorted(each for each in present[bus] if each <= _LAST_PHASE and each != neutral)
+            numbers = listed or sorted(
+                each for each in present[bus] if each <= _LAST_PHASE and each != neutral
+            )
             has_return = len(listed) in (2, 4) or (len(listed) > 2 and not 0 < listed[-1] <= _LAST_PHASE)
             numbers = [*numbers, *[0 if neutral in numbers else neutral] * (not has_return)]
             found.append([present[bus].get(number, 0) for number in numbers])

@@ -92,8 +92,12 @@ class Sources:
 def read_network(path: Path, named_at: Span | None, by_phase: bool = False) -> ImportedNetwork:
     suffix = path.suffix.lower()
     if suffix not in NETWORK_SUFFIXES:
-        mend = "name a MATPOWER case ('.m'), a pandapower network ('.json', '.xlsx'), an OpenDSS script ('.dss')"
-        raise error(named_at, f"cannot tell what kind of network '{path.name}' is", f"{mend} or a '.grid' file")
+        mend = (
+            "name a MATPOWER case ('.m'), a pandapower network ('.json', '.xlsx'), an OpenDSS script ('.dss')"
+        )
+        raise error(
+            named_at, f"cannot tell what kind of network '{path.name}' is", f"{mend} or a '.grid' file"
+        )
     if suffix == ".dss":
         from gridlang.readers.opendss.feeder import read_opendss
 
@@ -102,7 +106,9 @@ def read_network(path: Path, named_at: Span | None, by_phase: bool = False) -> I
         from gridlang.readers.matpower import read_matpower
 
         if by_phase:
-            raise error(named_at, "a MATPOWER case has no data by phase", "read it as the balanced network that it is")
+            raise error(
+                named_at, "a MATPOWER case has no data by phase", "read it as the balanced network that it is"
+            )
         return read_matpower(read_source(path, named_at))
     from gridlang.readers.pandapower.excel import net_from_excel
     from gridlang.readers.pandapower.net import net_from_json
@@ -111,7 +117,9 @@ def read_network(path: Path, named_at: Span | None, by_phase: bool = False) -> I
     return _import_net(net, by_phase)
 
 
-def from_source(source: Source, folder: Path, params: Mapping[str, object], by_phase: bool = False) -> Sources:
+def from_source(
+    source: Source, folder: Path, params: Mapping[str, object], by_phase: bool = False
+) -> Sources:
     """The param `network` is a pandapower net, a file's path or the name of a bundled network."""
     own = {name: value for name, value in params.items() if name != "network"}
     sources = Sources(parse_leniently(source), folder, own, by_phase=by_phase)

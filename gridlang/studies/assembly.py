@@ -271,7 +271,9 @@ def _notes(answer: Answer, stage: Stage) -> list[str]:
         )
     if stage.status == "unverified" and answer.prepared.compiled.approximate:
         exact = answer.prepared.model.names.exact_formulation
-        notes.append(f"the formulation is an approximation; tighten the limits, or use '--formulation {exact}'")
+        notes.append(
+            f"the formulation is an approximation; tighten the limits, or use '--formulation {exact}'"
+        )
     elif stage.objective is not None and answer.prepared.compiled.approximate:
         notes.append(
             "the objective, its bound and the values are the approximation's; reports are the power flow's"

@@ -180,7 +180,9 @@ def _without_approximation(
     said = f"the approximation '{answer.prepared.compiled.formulation}' is {answer.outcome.failure}"
     name = stage.study.exact_formulation
     exact = evolve(stage, study=stage.study.with_formulation(name))
-    can_solve = named_backend_has(run.options.backend, "nonlinear" if answer.prepared.compiled.by_phase else "cones", auto=True)
+    can_solve = named_backend_has(
+        run.options.backend, "nonlinear" if answer.prepared.compiled.by_phase else "cones", auto=True
+    )
     with contextlib.suppress(GridError, BackendError):
         if not exact.compile(scenarios, written_out=False).compiled.approximate:
             result = solve_stage(

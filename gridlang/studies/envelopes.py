@@ -92,9 +92,14 @@ class _Offered:
         replay, network = answer.outcome.verdict, network_of(answer.prepared.compiled)
         assert isinstance(replay, Replay)
         x, families = replay.true_point, [each for each in network.families("Envelope") if each.name in names]
-        self._uses, self._points = uses, np.arange(np.prod(network.shape)).reshape(-1, len(uses), network.shape[1])
+        self._uses, self._points = (
+            uses,
+            np.arange(np.prod(network.shape)).reshape(-1, len(uses), network.shape[1]),
+        )
         self._export, self._import = (
-            np.broadcast_to(np.maximum(network.member(families, name, x), 0), (self._points.size, uses.shape[1]))
+            np.broadcast_to(
+                np.maximum(network.member(families, name, x), 0), (self._points.size, uses.shape[1])
+            )
             for name in ("export_limit", "import_limit")
         )
         self._trials: _Trials | PhaseTrials
@@ -130,7 +135,9 @@ class _Offered:
 
     def _excess(self, point: int, uses: Floats) -> Floats:
         with np.errstate(all="ignore"):
-            return self._trials.excess(point, uses * np.where(uses > 0, self._export[point], self._import[point]))
+            return self._trials.excess(
+                point, uses * np.where(uses > 0, self._export[point], self._import[point])
+            )
 
 
 class _Trials:

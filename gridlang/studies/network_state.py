@@ -39,11 +39,14 @@ def by_point(
     return laid_out(values.reshape(*network.shape, -1), network.compiled.operating_points, unit, labels)
 
 
-def network_state(network: NetworkView, found: Electrical, quantities: Mapping[str, Quantity]) -> NetworkState:
+def network_state(
+    network: NetworkView, found: Electrical, quantities: Mapping[str, Quantity]
+) -> NetworkState:
     others = [
         family
         for family in network.compiled.families
-        if family not in (*network.buses, *network.lines, *network.families("Node")) and "." not in family.name
+        if family not in (*network.buses, *network.lines, *network.families("Node"))
+        and "." not in family.name
     ]
     return NetworkState(
         buses=network.buses[0].labels,

@@ -24,7 +24,13 @@ from gridlang.studies.large.deferring import BULKY, Layout, deferred_quantities
 from gridlang.studies.late_reports import as_solved, worked_out
 from gridlang.studies.network_state import by_point, network_state
 from gridlang.studies.outages import has_outages, outage_table
-from gridlang.studies.phases.idle_flow import PHASOR_PARTS, IdlePhaseFlow, idle_phase_flow, phasor_part, voltage_members
+from gridlang.studies.phases.idle_flow import (
+    PHASOR_PARTS,
+    IdlePhaseFlow,
+    idle_phase_flow,
+    phasor_part,
+    voltage_members,
+)
 from gridlang.studies.quantities import laid_out
 from gridlang.syntax import tree as t
 from gridlang.verification.check import network_of
@@ -134,7 +140,10 @@ def _template(sources: Sources, setting: Setting, run: Run) -> tuple[Instantiati
     if not follows_voltage(compiled, model.names):
         return model, compiled
     voltages = _voltages(network)
-    fixed = {**setting.fixed, **{name: Decided(np.ones((1, len(own))), own, "") for name, own in voltages.items()}}
+    fixed = {
+        **setting.fixed,
+        **{name: Decided(np.ones((1, len(own))), own, "") for name, own in voltages.items()},
+    }
     with contextlib.suppress(GridError):
         other, varying = _compiled(sources, evolve(setting, fixed=fixed, changeable=frozenset(voltages)))
         builder, own = other.output.builder, network_of(varying)
@@ -150,7 +159,9 @@ def _template(sources: Sources, setting: Setting, run: Run) -> tuple[Instantiati
 
 def _voltages(network: Network | PhaseNetwork) -> dict[str, tuple[Label, ...]]:
     """The variables that hold the voltages, with their instances."""
-    return voltage_members(network) if isinstance(network, PhaseNetwork) else {_SQUARES: network.buses[0].labels}
+    return (
+        voltage_members(network) if isinstance(network, PhaseNetwork) else {_SQUARES: network.buses[0].labels}
+    )
 
 
 def _idle(
@@ -166,7 +177,9 @@ def _idle(
 def _at_once(model: Instantiation, network: Network | PhaseNetwork) -> _Flows:
     def at_voltages(held: Mapping[str, Floats]) -> Compiled:
         labels = _voltages(network)
-        known = {name: Solved(own.reshape(*network.shape, -1), labels[name], "") for name, own in held.items()}
+        known = {
+            name: Solved(own.reshape(*network.shape, -1), labels[name], "") for name, own in held.items()
+        }
         return _compiled(model.names.sources, evolve(model.setting, solved=known.get))[1]
 
     solved = _idle(network, at_voltages if follows_voltage(network.compiled, model.names) else None)
@@ -196,7 +209,8 @@ def _by_windows(compiled: Compiled, run: Run) -> _Flows:
 
     def read_state(_: Sequence[str]) -> Callable[[int], Mapping[str, Array]]:
         return lambda index: {
-            name: each.numbers for name, each in _solved(part(cut[index]), controls[index]).electrical.members.items()
+            name: each.numbers
+            for name, each in _solved(part(cut[index]), controls[index]).electrical.members.items()
         }
 
     # Two periods and two scenarios tell what varies.
@@ -239,7 +253,9 @@ def _solved(part: Compiled, controls: Floats | None) -> IdleFlow | IdlePhaseFlow
         return part.over(template.with_numbers(numbers))
 
     voltages = _voltages(network := network_of(part))
-    return _idle(network, at_voltages if any(each.name in voltages for each in template.given) else None, controls)
+    return _idle(
+        network, at_voltages if any(each.name in voltages for each in template.given) else None, controls
+    )
 
 
 def _summed_up(

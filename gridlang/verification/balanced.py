@@ -33,7 +33,9 @@ class BalancedCheck:
         grid, flow = self.flows(x)
         return np.where(flow.converged, true_point(self._network, problem, x, grid, flow), x)
 
-    def check(self, x: Floats, true: Floats, flows: tuple[Grid, Flow], found: Findings) -> tuple[Floats, Floats]:
+    def check(
+        self, x: Floats, true: Floats, flows: tuple[Grid, Flow], found: Findings
+    ) -> tuple[Floats, Floats]:
         (grid, flow), claimed = flows, self._claimed(x)
         voltage = np.where(flow.energised, np.abs(flow.voltage), np.nan)
         self._check_solvable(x, grid, flow, found)

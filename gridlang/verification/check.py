@@ -69,7 +69,9 @@ class Checker:
     def __init__(self, compiled: Compiled, points: Ints | None = None) -> None:
         self._compiled, self._points = compiled, points
         self._network = network = network_of(compiled)
-        self._physics: Physics[Any] = BalancedCheck(network) if isinstance(network, Network) else PhaseCheck(network)
+        self._physics: Physics[Any] = (
+            BalancedCheck(network) if isinstance(network, Network) else PhaseCheck(network)
+        )
 
     def __call__(self, x: Floats, solved: Problem | None = None) -> Replay:
         compiled, network, found = self._compiled, self._network, Findings(self._compiled, self._points)
@@ -92,9 +94,7 @@ class Checker:
         summary = AcCheck(
             not found.count, extremes[0], extremes[1], extremes[2], tuple(found.listed), tuple(found.binding)
         )
-        return Replay(
-            summary, found.failed, x if found.count or compiled.approximate else true, true, flows
-        )
+        return Replay(summary, found.failed, x if found.count or compiled.approximate else true, true, flows)
 
     def flows(self, x: Floats) -> Flows:
         """The power flow alone."""
@@ -137,7 +137,9 @@ class Checker:
             # The repair holds a device's relaxed equation only to a share of its typical size.
             miss = rows.miss(x, integer, noisy if rows.relaxed else least)
             is_networks = (
-                origin.span and origin.span.source.library and {origin.name, origin.name.rpartition(".")[0]} & electrical
+                origin.span
+                and origin.span.source.library
+                and {origin.name, origin.name.rpartition(".")[0]} & electrical
             )
             if true is not x and not (origin.physics or is_networks):
                 miss = np.maximum(miss, rows.miss(true, integer, noisy))

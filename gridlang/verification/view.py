@@ -14,7 +14,10 @@ class NetworkView:
 
     def __init__(self, compiled: Compiled) -> None:
         self.compiled = compiled
-        self.buses, self.lines = self.families("Bus"), self.families("Branch" if compiled.by_phase else "Line")
+        self.buses, self.lines = (
+            self.families("Bus"),
+            self.families("Branch" if compiled.by_phase else "Line"),
+        )
         self.from_bus, self.to_bus = self.port(self.lines, "from"), self.port(self.lines, "to")
         self.size = sum(len(family.labels) for family in self.buses)
         self.shape = compiled.shape
@@ -67,7 +70,9 @@ class NetworkView:
         points = max(map(len, parts), default=1)
         return np.hstack([np.empty((points, 0)), *(np.broadcast_to(p, (points, p.shape[1])) for p in parts)])
 
-    def complex_member(self, families: list[CompiledFamily], real: str, imaginary: str, x: Floats) -> Complexes:
+    def complex_member(
+        self, families: list[CompiledFamily], real: str, imaginary: str, x: Floats
+    ) -> Complexes:
         parts = np.broadcast_arrays(self.member(families, real, x), self.member(families, imaginary, x))
         both = np.empty_like(parts[0], complex)
         both.real, both.imag = parts

@@ -13,7 +13,7 @@ from gridlang.methods.blocks import Blocks, one_by_one, partition
 from gridlang.methods.convex.best_solution import BestSolution
 from gridlang.methods.convex.heuristics import Heuristics
 from gridlang.methods.convex.rounding import Rounding
-from gridlang.methods.local.tangent_rounding import round_on_tangents
+from gridlang.methods.local.tangent_rounding import round_on_tangents, suits_tangents
 from gridlang.methods.runtime import Incumbent, Run, solve_whole
 from gridlang.passes import NONLINEAR, lower, presolve
 
@@ -78,11 +78,13 @@ def _solve_block(provenance: Provenance, program: Program, start: Floats | None,
         return solve_smooth(provenance, fixed.continuous(), None, run)
 
     if found.x is not None:
-        # That suits wide integers. Switches change the equations too much for their tangents.
-        is_wide = (program.upper - program.lower)[program.integer].max() > 1
-        if is_wide and program.terms and (whole := round_on_tangents(program, found.x, run)) is not None:
+        if suits_tangents(program) and (whole := round_on_tangents(program, found.x, run)) is not None:
             best.offer(solve(evolve(program.with_fixed(program.integer, whole), start=whole)))
-        last = best.solution() if best.x is not None else rounding.dive(found.x, (scenarios < 0) & (periods < 0), solve)
+        last = (
+            best.solution()
+            if best.x is not None
+            else rounding.dive(found.x, (scenarios < 0) & (periods < 0), solve)
+        )
     heuristics, seeds = Heuristics(program, provenance, run), [last]
     if last.x is None or run.options.wants_bound:
         seeds.append(heuristics.as_built())

@@ -150,9 +150,7 @@ def _equations(template: Template, smooth: Bools) -> tuple[list[Constraint], lis
         body, origin = rows.body, _origin(template, rows)
         chosen = np.zeros(len(body), bool)
         if rows.equality and rows.when is None and not rows.lazy:
-            is_networks = origin.physics | (
-                _is_library(origin) & ~body.all_terms(~of_network[body.columns])
-            )
+            is_networks = origin.physics | (_is_library(origin) & ~body.all_terms(~of_network[body.columns]))
             is_fit = body.all_terms(smooth[body.columns]) & _is_by_point(template, rows.tags)
             is_fit &= ~body.all_terms(template.is_data[body.columns])
             if (is_networks & ~body.all_terms(smooth[body.columns])).any():

@@ -88,12 +88,22 @@ def run_phase_flow(grid: PhaseGrid, controls: Controls | None = None, among: int
         driven = (elements.turns.T @ (inverse @ _during(elements.driving, run).T)).T
         inputs = _during(elements.gain, run), driven, _during(grid.admittance, run), _during(draws.power, run)
         outputs = voltage[run], drawn[run], states[run], endings[run]
-        points = kernel.Points(*map(_fresh, (*inputs, controls.restarts[run])), *outputs)
+        points = kernel.Points._make([*map(_fresh, (*inputs, controls.restarts[run])), *outputs])
         banks = controls.banks._replace(node=system.places[controls.banks.node])
         with np.errstate(all="ignore"):
-            step_through(system, points, controls.regulators, banks, controls.initial, state, kernel.room_for(system, len(state)))
+            step_through(
+                system,
+                points,
+                controls.regulators,
+                banks,
+                controls.initial,
+                state,
+                kernel.room_for(system, len(state)),
+            )
     voltage[endings != kernel.SOLVED, :-1] = drawn[endings != kernel.SOLVED] = np.nan
-    return PhaseFlow(_with_states(grid, controls, states), endings, voltage, drawn[:, : len(grid.draws.legs)], states)
+    return PhaseFlow(
+        _with_states(grid, controls, states), endings, voltage, drawn[:, : len(grid.draws.legs)], states
+    )
 
 
 def _during(values: Array, run: slice) -> Array:
@@ -102,7 +112,7 @@ def _during(values: Array, run: slice) -> Array:
 
 def _fresh(values: Array) -> Array:
     """The kernel is compiled for arrays of one layout."""
-    return np.require(values, requirements="CW")
+    return np.require(values, requirements=("C", "W"))
 
 
 def _runs(count: int, *arrays: Array) -> Iterator[slice]:
@@ -120,10 +130,17 @@ def _no_controls(count: int) -> Controls:
 
 
 def _with_states(grid: PhaseGrid, controls: Controls, states: Floats) -> PhaseGrid:
-    regulators, banks, gain, admittance = controls.regulators, controls.banks, grid.elements.gain, grid.admittance
+    regulators, banks, gain, admittance = (
+        controls.regulators,
+        controls.banks,
+        grid.elements.gain,
+        grid.admittance,
+    )
     if taps := len(regulators.first):
         gain = np.array(np.broadcast_to(gain, (grid.points, gain.shape[1])))
-        for first, last, ratio in zip(*regulators[:2], (1 + regulators.step * states[:, :taps]).T, strict=True):
+        for first, last, ratio in zip(
+            *regulators[:2], (1 + regulators.step * states[:, :taps]).T, strict=True
+        ):
             gain[:, first:last] /= ratio[:, None]
     if len(banks.first):
         admittance = np.array(np.broadcast_to(admittance, (grid.points, admittance.shape[1])))
@@ -159,7 +176,11 @@ def _laws(draws: Draws) -> Floats:
     columns = [1 / draws.rated, draws.vlow, draws.vmin, draws.vmax]
     for impedance, current, exponent in draws.laws:
         at_low, at_high = (
-            np.where(draws.edges_at_rated, 1, impedance * v**2 + current * v + (1 - impedance - current) * v**exponent)
+            np.where(
+                draws.edges_at_rated,
+                1,
+                impedance * v**2 + current * v + (1 - impedance - current) * v**exponent,
+            )
             for v in (low, high)
         )
         slope = (1 - draws.limits_current) * (at_low / low - draws.vlow) / (low - draws.vlow)
@@ -233,7 +254,7 @@ def _system(grid: PhaseGrid, draws: Draws, run: slice, inverse: Sparse, laws: Fl
 
 
 def _ordered(one: Ints, other: Ints, size: int) -> tuple[Ints, Sparse]:
-    """An order of the nodes with little fill, and the pattern of the factors. A matrix that needs no pivoting shows both."""
+    """An order of the nodes with little fill, and the factors' pattern, from a matrix that needs no pivoting."""
     from scipy.sparse.linalg import splu
 
     own = (np.maximum(one, other) < size) & (one != other)

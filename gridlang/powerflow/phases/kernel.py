@@ -19,7 +19,7 @@ _SHARE_AT_ONCE = 0.7
 
 
 class System(NamedTuple):
-    """Nodes have their `places` in the order of elimination, the earth last. `starts` and `columns` are the rows of the factors.
+    """Nodes have `places` in the order of elimination, the earth last. `starts` and `columns` give the factors' rows.
 
     `inner` is the admittance matrix of the terminals behind their ratios, in rows. Slots are places in the factors,
     whose last takes what belongs to the earth.
@@ -78,15 +78,23 @@ class Room(NamedTuple):
 def room_for(system: System, controls: int) -> Room:
     nodes, legs, terminals = len(system.starts), len(system.leg_start), len(system.nodes)
     sizes = len(system.columns) + 1, nodes, nodes, nodes, legs, legs
-    return Room(*(np.zeros(size, complex) for size in sizes), *np.zeros((2, terminals)), *np.zeros((2, controls)))
+    return Room(
+        *(np.zeros(size, complex) for size in sizes), *np.zeros((2, terminals)), *np.zeros((2, controls))
+    )
 
 
 LAW = 6
-"""The share at constant impedance and current, the exponent, the current at vmin, its slope, the admittance over vmax."""
+"""The shares at constant impedance and current, the exponent, the current at vmin, its slope, and Y over vmax."""
 
 
 def step_through(
-    system: System, points: Points, regulators: Regulators, banks: Banks, initial: Floats, state: Floats, room: Room
+    system: System,
+    points: Points,
+    regulators: Regulators,
+    banks: Banks,
+    initial: Floats,
+    state: Floats,
+    room: Room,
 ) -> None:
     """`state` is left as the last operating point has it."""
     factors, work, v, driven, given_admittance, admittance, given_gain, gain, wanted, delays = room
@@ -147,7 +155,9 @@ def _apply(regulators: Regulators, banks: Banks, state: Floats, gain: Floats, ad
             admittance[leg] *= state[len(regulators.first) + at]
 
 
-def _factorise(system: System, gain: Floats, admittance: Complexes, factors: Complexes, row: Complexes) -> None:
+def _factorise(
+    system: System, gain: Floats, admittance: Complexes, factors: Complexes, row: Complexes
+) -> None:
     """Row by row, with the inverse of each pivot on the diagonal. An admittance matrix needs no pivoting."""
     starts, diagonal, columns, inner = system.starts, system.diagonal, system.columns, system.inner
     _clear(factors)
@@ -175,9 +185,21 @@ def _factorise(system: System, gain: Floats, admittance: Complexes, factors: Com
 
 
 def _settle(
-    system: System, factors: Complexes, driven: Complexes, power: Complexes, v: Complexes, new: Complexes, drawn: Complexes
+    system: System,
+    factors: Complexes,
+    driven: Complexes,
+    power: Complexes,
+    v: Complexes,
+    new: Complexes,
+    drawn: Complexes,
 ) -> bool:
-    starts, diagonal, columns, laws, before = system.starts, system.diagonal, system.columns, system.laws, np.inf
+    starts, diagonal, columns, laws, before = (
+        system.starts,
+        system.diagonal,
+        system.columns,
+        system.laws,
+        np.inf,
+    )
     for _ in range(_MOST_ITERATIONS):
         for node in range(len(new)):
             new[node] = driven[node]
@@ -246,7 +268,15 @@ def _power(system: System, gain: Floats, sources: Complexes, v: Complexes, first
 
 
 def _move(
-    system: System, regulators: Regulators, banks: Banks, gain: Floats, sources: Complexes, v: Complexes, state: Floats, wanted: Floats, delays: Floats
+    system: System,
+    regulators: Regulators,
+    banks: Banks,
+    gain: Floats,
+    sources: Complexes,
+    v: Complexes,
+    state: Floats,
+    wanted: Floats,
+    delays: Floats,
 ) -> bool:
     """Returns whether any control has moved."""
     count, first = len(regulators.first), np.inf
@@ -259,17 +289,28 @@ def _move(
         lacking = regulators.target[at] - abs(across + drop)
         needed = np.rint(abs(lacking) / regulators.rated[at] / regulators.step[at])
         if abs(lacking) > regulators.band[at] / 2 and needed > 0 and across != 0:
-            if _power(system, gain, sources, v, regulators.first[at], regulators.last[at]).real > regulators.reverses_at[at]:
+            if (
+                _power(system, gain, sources, v, regulators.first[at], regulators.last[at]).real
+                > regulators.reverses_at[at]
+            ):
                 continue
             steps = min(max(np.floor(_SHARE_AT_ONCE * needed), 1), regulators.most_steps[at])
-            wanted[at] = min(max(state[at] + np.sign(lacking) * steps, regulators.lowest[at]), regulators.highest[at])
+            wanted[at] = min(
+                max(state[at] + np.sign(lacking) * steps, regulators.lowest[at]), regulators.highest[at]
+            )
             delays[at] = regulators.delay[at] if abs(wanted[at] - state[at]) > 1e-7 else np.inf
     for at in range(len(banks.first)):
         volts = abs(v[banks.node[at]])
-        amperes = abs(_current(system, gain, sources, v, banks.terminal[at])) if banks.terminal[at] >= 0 else 0.0
+        amperes = (
+            abs(_current(system, gain, sources, v, banks.terminal[at])) if banks.terminal[at] >= 0 else 0.0
+        )
         reactive = _power(system, gain, sources, v, banks.end_first[at], banks.end_last[at]).imag
         if state[count + at] > 0:
-            if volts > banks.off_above[at] or amperes < banks.off_current[at] or reactive < banks.off_reactive[at]:
+            if (
+                volts > banks.off_above[at]
+                or amperes < banks.off_current[at]
+                or reactive < banks.off_reactive[at]
+            ):
                 wanted[count + at], delays[count + at] = 0, banks.delay_off[at]
         elif volts < banks.on_below[at] or amperes > banks.on_current[at] or reactive > banks.on_reactive[at]:
             wanted[count + at], delays[count + at] = 1, banks.delay[at]

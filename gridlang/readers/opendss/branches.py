@@ -32,10 +32,15 @@ def read_branches(engine: Engine, names: Sequence[str]) -> list[Branch]:
     ends = {name: engine.ends(name) for name in names}
     opened = {name for name in names if _is_open(engine, name)}
     whole = {name: engine.admittance(name, ends[name]) for name in names}
-    switches = [name for name in opened if name.startswith("line.") and np.abs(whole[name]).max() < _NO_CHARGING]
+    switches = [
+        name for name in opened if name.startswith("line.") and np.abs(whole[name]).max() < _NO_CHARGING
+    ]
     engine.run(*(f'close "{name}" {side}' for name in switches for side in (1, 2)))
     rows = {name: _row(engine, name, ends[name]) | {"in_service": name not in switches} for name in names}
-    wound, stripped = [name for name in names if name.partition(".")[0] in TRANSFORMERS and name not in opened], []
+    wound, stripped = (
+        [name for name in names if name.partition(".")[0] in TRANSFORMERS and name not in opened],
+        [],
+    )
     for properties in ("ppm_antifloat=0", "%imag=0 %noloadloss=0"):
         engine.run(*(f'edit "{name}" {properties}' for name in wound))
         engine.circuit.Solution.BuildYMatrix(2, False)
@@ -49,7 +54,10 @@ def read_branches(engine: Engine, names: Sequence[str]) -> list[Branch]:
             if not np.isfinite(whole[name]).all() or (part := series_part(series)) is None:
                 raise Unmodelled("an element with such an admittance matrix")
             noise = _ROUNDING * np.abs(floating).max()
-            shunts, earthing = _cleaned(floating - series, noise), _cleaned((whole[name] - floating).diagonal(), noise)
+            shunts, earthing = (
+                _cleaned(floating - series, noise),
+                _cleaned((whole[name] - floating).diagonal(), noise),
+            )
             found.append(Branch(name, ends[name], rows[name], *part, shunts, earthing))
     return found
 
@@ -68,14 +76,19 @@ def _series(engine: Engine, name: str, admittance: Complexes) -> Complexes:
             raise Unmodelled("a transformer that is open in part")
     if element.NumTerminals != 2 or name.partition(".")[0] in TRANSFORMERS:
         return np.zeros_like(admittance)
-    series, volts = admittance.copy(), [engine.volts[bus.lower().partition(".")[0]] for bus in element.BusNames]
+    series, volts = (
+        admittance.copy(),
+        [engine.volts[bus.lower().partition(".")[0]] for bus in element.BusNames],
+    )
     series[:half, :half] = -admittance[:half, half:] * volts[0] / volts[1]
     series[half:, half:] = -admittance[half:, :half] * volts[1] / volts[0]
     return series
 
 
 def _cleaned(values: Complexes, noise: float) -> Complexes:
-    return np.asarray(values.real * (np.abs(values.real) > noise) + 1j * values.imag * (np.abs(values.imag) > noise))
+    return np.asarray(
+        values.real * (np.abs(values.real) > noise) + 1j * values.imag * (np.abs(values.imag) > noise)
+    )
 
 
 def _row(engine: Engine, name: str, ends: list[End]) -> Row:

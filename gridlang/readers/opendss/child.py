@@ -23,7 +23,9 @@ def read(commands: list[Command], span: Span, budget: float) -> tuple[ImportedNe
     for command in commands:
         replay.run(command)
     if not replay.engine.NumCircuits:
-        raise error(span, "this script makes no circuit", "name the master file, which has 'New circuit.NAME'")
+        raise error(
+            span, "this script makes no circuit", "name the master file, which has 'New circuit.NAME'"
+        )
     try:
         return network_of(engine := Engine(replay, span)), read_shapes(engine)
     except DSSException as err:

@@ -18,7 +18,9 @@ def regulators(engine: Engine) -> dict[str, tuple[str, Row]]:
         given = Properties(engine.active(name))
         transformer, winding = f"transformer.{given.text('transformer')}", int(given["tapwinding"])
         if transformer not in engine.names or transformer in found or winding > 2:
-            engine.remark(_HELD.format("a second control, or one of a third winding or an autotransformer"), name)
+            engine.remark(
+                _HELD.format("a second control, or one of a third winding or an autotransformer"), name
+            )
             continue
         special = [each for each in ("vlimit", "ldc_z") if given[each]] + ["cogen"] * given.says("cogen")
         special += ["bus"] * bool(given.text("bus")) + ["ptphase"] * (not given.text("ptphase").isdigit())
@@ -46,7 +48,9 @@ def _taps(engine: Engine, name: str, winding: int, phase: int) -> Row:
     (unit := engine.circuit.Transformers).Name = name.partition(".")[2]
     unit.Wdg, count = winding, engine.circuit.ActiveCktElement.NumPhases
     step = (unit.MaxTap - unit.MinTap) / max(unit.NumTaps, 1) or 0.00625
-    tap, lowest, highest = (round((each - 1) / step, 9) + 0.0 for each in (unit.Tap, unit.MinTap, unit.MaxTap))
+    tap, lowest, highest = (
+        round((each - 1) / step, 9) + 0.0 for each in (unit.Tap, unit.MinTap, unit.MaxTap)
+    )
     row: Row = {
         "step": 100 * step,
         "tap": tap,
@@ -83,7 +87,9 @@ def capacitor_control(engine: Engine, name: str, banks: set[str], branches: set[
         if not (given.text("ptphase") + given.text("ctphase")).isdigit() or given.text("vbus"):
             raise Unmodelled("a capacitor control's 'vbus', or a phase that is no number")
         if bank not in banks or (watched not in branches and (watched != bank or kind != "voltage")):
-            raise Unmodelled("the control of a bank in steps or of no plain bank, or one that watches no branch")
+            raise Unmodelled(
+                "the control of a bank in steps or of no plain bank, or one that watches no branch"
+            )
     except Unmodelled as what:
         engine.remark(_HELD.format(what), name)
         return None

@@ -40,7 +40,11 @@ def source(engine: Engine, name: str) -> Device:
         "_lag": {"p": 1, "n": -1, "z": 0}[given.text("sequence")[0]] * 360 / count,
         "earthed": False,
     }
-    for suffix, each in (("", positive), ("0", zero), ("2", positive if np.isclose(negative, positive, 1e-9, 0) else negative)):
+    for suffix, each in (
+        ("", positive),
+        ("0", zero),
+        ("2", positive if np.isclose(negative, positive, 1e-9, 0) else negative),
+    ):
         row |= {f"r{suffix}": float(each.real), f"x{suffix}": float(each.imag)}
     legs = [(node, second.nodes[0]) for node in first.nodes]
     return Device(name, first.bus, legs, row | {"bus": _place(first.bus, [*first.nodes, second.nodes[0]])})
@@ -54,7 +58,12 @@ def load(engine: Engine, name: str) -> Device:
     if given.text("conn") == "wye" and engine.ends(name)[0].nodes[-1] and given["rneut"] >= 0:
         raise Unmodelled("a load's own earthing impedance")
     power = complex(given["kw"], given["kvar"]) * (engine.circuit.Solution.LoadMult if is_variable else 1)
-    row = device.row | {"p": power.real, "q": power.imag, "exponent": exponents[0], "exponent_q": exponents[1]}
+    row = device.row | {
+        "p": power.real,
+        "q": power.imag,
+        "exponent": exponents[0],
+        "exponent_q": exponents[1],
+    }
     if model != 2:
         row |= {"vmin": given["vminpu"], "vmax": given["vmaxpu"], "_vlow": given["vlowpu"]}
         row["_edges_at_rated"] = model in (3, 4)
@@ -65,7 +74,9 @@ def load(engine: Engine, name: str) -> Device:
         row |= {key: 100 * share for key, share in zip(_ZIP, shares, strict=False) if key}
         if shares[6] > 0:
             engine.remark("these loads stay on under the cut-off voltage of their 'ZIPV'", name)
-    return device._replace(row=row | (profiles(engine, name, given, power) if given.text("status") != "fixed" else {}))
+    return device._replace(
+        row=row | (profiles(engine, name, given, power) if given.text("status") != "fixed" else {})
+    )
 
 
 def plant(engine: Engine, name: str) -> Device:
@@ -107,7 +118,11 @@ def _inverter(engine: Engine, name: str, power: complex) -> Row:
     engine.run(f'edit "{name}" irradiance={0.9 * irradiance!r}')
     (plants := engine.circuit.PVSystems).Name = name.partition(".")[2]
     holds_kvar = bool(power.imag) and math.isclose(plants.kvar, power.imag)
-    room = math.sqrt(max(size**2 - power.imag**2, 0)) if holds_kvar else size * (power.real / abs(power) if power else 1)
+    room = (
+        math.sqrt(max(size**2 - power.imag**2, 0))
+        if holds_kvar
+        else size * (power.real / abs(power) if power else 1)
+    )
     most = power.real if 0 < power.real < sunlit * (1 - 1e-9) else min(most, room)
     row: Row = {"power": sunlit, "max_profile": most / sunlit, "cut_in": cut_in / sunlit}
     if holds_kvar:
@@ -162,7 +177,11 @@ def _placed(name: str, end: End, count: int, is_wye: bool) -> Device:
     connection = "wye" if is_wye or count == 1 else "delta" if count == 3 else "open delta"
     if is_wye and count == 2 and 0 < nodes[-1] <= 3:
         nodes, connection = [nodes[0], nodes[2], nodes[1]], "open delta"
-    if count > 3 or any(start == end for start, end in legs) or (connection != "wye" and not 0 < nodes[-1] <= 3):
+    if (
+        count > 3
+        or any(start == end for start, end in legs)
+        or (connection != "wye" and not 0 < nodes[-1] <= 3)
+    ):
         raise Unmodelled("such a connection of a load, plant or capacitor")
     return Device(name, end.bus, legs, {"bus": _place(end.bus, nodes), "connection": connection})
 

@@ -53,10 +53,14 @@ class Engine:
     def __init__(self, replay: Replay, span: Span) -> None:
         self.replay, self.span, self.circuit = replay, span, replay.engine.ActiveCircuit
         self.is_solved = replay.solve()
-        self.names = [name for name in map(str.lower, self.circuit.AllElementNames) if self.active(name).Enabled]
+        self.names = [
+            name for name in map(str.lower, self.circuit.AllElementNames) if self.active(name).Enabled
+        ]
         self.volts = {bus.Name.lower(): 1e3 * bus.kVBase for bus in self.circuit.ActiveBus}
         found = np.nan_to_num(np.array(self.circuit.AllBusVolts, float)).view(complex).tolist()
-        self.voltages: dict[str, complex] = dict(zip(map(str.lower, self.circuit.AllNodeNames), found, strict=True))
+        self.voltages: dict[str, complex] = dict(
+            zip(map(str.lower, self.circuit.AllNodeNames), found, strict=True)
+        )
         self._refused: dict[str, list[str]] = {}
         self._remarks: dict[str, list[str]] = {}
 
@@ -73,7 +77,9 @@ class Engine:
 
     def ends(self, name: str) -> list[End]:
         order = np.reshape((element := self.active(name)).NodeOrder, (element.NumTerminals, -1)).tolist()
-        return [End(bus.lower().partition(".")[0], own) for bus, own in zip(element.BusNames, order, strict=True)]
+        return [
+            End(bus.lower().partition(".")[0], own) for bus, own in zip(element.BusNames, order, strict=True)
+        ]
 
     def admittance(self, name: str, ends: Sequence[End]) -> Complexes:
         """In MVA at 1 pu."""
@@ -101,7 +107,11 @@ class Engine:
         """Raises an error for all that was refused."""
         if self._refused:
             raise GridError(
-                Diagnostic(self.where(own[0]), f"gridlang does not model {what}: {listing(own)}", "disable or replace each")
+                Diagnostic(
+                    self.where(own[0]),
+                    f"gridlang does not model {what}: {listing(own)}",
+                    "disable or replace each",
+                )
                 for what, own in self._refused.items()
             )
         return tuple(

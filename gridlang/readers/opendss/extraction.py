@@ -22,7 +22,9 @@ _UNITS = {
     **dict.fromkeys(["nominal", "rated_voltage", "target", "band", "_rated", "on_below", "off_above"], "kV"),
     **dict.fromkeys(["r", "x", "r0", "x0", "r2", "x2", "drop_r", "drop_x"], "ohm"),
     **dict.fromkeys(["rated_current", "on_current", "off_current"], "A"),
-    **dict.fromkeys(["constant_impedance", "constant_current", "constant_impedance_q", "constant_current_q"], "%"),
+    **dict.fromkeys(
+        ["constant_impedance", "constant_current", "constant_impedance_q", "constant_current_q"], "%"
+    ),
     **dict.fromkeys(["angle", "_lag"], "deg"),
     **dict.fromkeys(["delay", "delay_off"], "s"),
     "rating": "kVA",
@@ -39,7 +41,9 @@ def network_of(engine: Engine) -> ImportedNetwork:
     plants = {kind: _read(engine, devices.plant, kind) for kind in PLANTS}
     others = [name for name in closed if name not in {each.name for each in banks}]
     branches = read_branches(engine, [*engine.of_kind(*BRANCHES), *others])
-    supply = Supply(engine, sources, branches, [*loads, *banks, *(each for own in plants.values() for each in own)])
+    supply = Supply(
+        engine, sources, branches, [*loads, *banks, *(each for own in plants.values() for each in own)]
+    )
     for branch in branches:
         if branch.name in regulators:
             branch.row["_file_tap_from" if regulators[branch.name][1]["winding"] == 1 else "_file_tap_to"] = 0
@@ -54,7 +58,9 @@ def network_of(engine: Engine) -> ImportedNetwork:
         *_controls(engine, regulators, {each.name for each in branches}, banks),
     ]
     # Other families exist only where they have instances, which leaves their names to the model.
-    wanted = tuple(each for each in families if each.table.rows or each.name in ("line", "transformer", "load"))
+    wanted = tuple(
+        each for each in families if each.table.rows or each.name in ("line", "transformer", "load")
+    )
     return ImportedNetwork(wanted, engine.warnings(), "sum(grid.p) in kW", by_phase=True)
 
 
@@ -66,7 +72,10 @@ def _check_classes(engine: Engine) -> None:
     for name in engine.of_kind(*_PROTECTION):
         engine.remark("protection and switch controls stay as OpenDSS's snapshot leaves them", name)
     if not engine.is_solved:
-        engine.remark("OpenDSS finds no snapshot, so taps and banks start where its attempt has left them", "vsource.source")
+        engine.remark(
+            "OpenDSS finds no snapshot, so taps and banks start where its attempt has left them",
+            "vsource.source",
+        )
     if not engine.of_kind("vsource"):
         raise error(engine.span, "the circuit has no source", "enable a Vsource")
 
@@ -80,7 +89,10 @@ def _complete_bases(engine: Engine) -> None:
     for bus, volts in lacking.items():
         engine.volts[bus] = volts if volts > 1e-3 else 1.0
         if volts > 1e-3:
-            engine.remark("with no 'Set VoltageBases' and 'CalcVoltageBases', 1 pu is OpenDSS's own voltage at the buses", bus)
+            engine.remark(
+                "with no 'Set VoltageBases' and 'CalcVoltageBases', 1 pu is OpenDSS's own voltage at the buses",
+                bus,
+            )
 
 
 def _read(engine: Engine, read: Callable[[Engine, str], Device], kind: str) -> list[Device]:
@@ -106,12 +118,18 @@ def _banks(engine: Engine, closed: dict[str, bool]) -> list[Device]:
 def _buses(engine: Engine, supply: Supply, sources: Sequence[Device]) -> ImportedFamily:
     rows: dict[str, Row] = {}
     for bus, nodes in supply.nodes.items():
-        rows[bus] = {"name": label(bus), "nominal": engine.volts[bus] * 3**0.5 / 1e3, "nodes": ".".join(map(str, nodes))}
+        rows[bus] = {
+            "name": label(bus),
+            "nominal": engine.volts[bus] * 3**0.5 / 1e3,
+            "nodes": ".".join(map(str, nodes)),
+        }
         rows[bus] |= {"neutral": 4 * (bus in supply.four_wire), "_unfed": supply.unfed(bus)}
     for source in sources:
         if isinstance(held := source.row["voltage"], float):
             rows[source.bus] |= {"vmin": min(held, _DEFAULT_LIMITS[0]), "vmax": max(held, _DEFAULT_LIMITS[1])}
-    return family_of("bus", "Bus", list(rows.values()), [engine.where(supply.first_at[bus]) for bus in rows], _UNITS)
+    return family_of(
+        "bus", "Bus", list(rows.values()), [engine.where(supply.first_at[bus]) for bus in rows], _UNITS
+    )
 
 
 def _devices(engine: Engine, name: str, device: str, found: Sequence[Device]) -> ImportedFamily:
@@ -122,7 +140,9 @@ def _devices(engine: Engine, name: str, device: str, found: Sequence[Device]) ->
 def _branches(engine: Engine, supply: Supply, branches: Sequence[Branch]) -> Iterator[ImportedFamily]:
     groups: dict[str, list[Branch]] = {"line": [], "transformer": []}
     for branch in branches:
-        groups.setdefault(_BRANCH_FAMILIES.get(kind := branch.name.partition(".")[0], kind), []).append(branch)
+        groups.setdefault(_BRANCH_FAMILIES.get(kind := branch.name.partition(".")[0], kind), []).append(
+            branch
+        )
     for name, own in groups.items():
         rows, elements = list[Row](), []
         for branch in own:
@@ -131,8 +151,12 @@ def _branches(engine: Engine, supply: Supply, branches: Sequence[Branch]) -> Ite
             rows.append({"name": label(branch.name), "from": start, "to": second, **branch.row})
             nodes = [supply.positions.get((end.bus, node), 0) for end in branch.ends for node in end.nodes]
             sides = np.repeat(np.arange(len(branch.ends)) + 1, len(branch.ends[0].nodes)).tolist()
-            elements.append(Element(nodes, sides, branch.turns, branch.impedance, branch.shunts, branch.earthing))
-        family = family_of(name, "Branch", rows, [engine.where(each.name) for each in own], _UNITS, ["from", "to"])
+            elements.append(
+                Element(nodes, sides, branch.turns, branch.impedance, branch.shunts, branch.earthing)
+            )
+        family = family_of(
+            name, "Branch", rows, [engine.where(each.name) for each in own], _UNITS, ["from", "to"]
+        )
         yield from (family, *parts_of(family, elements))
 
 
@@ -141,9 +165,16 @@ def _controls(
 ) -> Iterator[ImportedFamily]:
     kept = [own for transformer, own in regulators.items() if transformer in branches]
     spans, units = [engine.where(name) for name, _ in kept], _UNITS | {"step": "%"}
-    yield family_of("regulator", "Regulator", [row for _, row in kept], spans, units, ["transformer"], "transformer")
+    yield family_of(
+        "regulator", "Regulator", [row for _, row in kept], spans, units, ["transformer"], "transformer"
+    )
     plain = {each.name for each in banks if Properties(engine.active(each.name))["numsteps"] == 1}
-    rows = {name: controls.capacitor_control(engine, name, plain, branches) for name in engine.of_kind("capcontrol")}
+    rows = {
+        name: controls.capacitor_control(engine, name, plain, branches)
+        for name in engine.of_kind("capcontrol")
+    }
     run = {name: row for name, row in rows.items() if row}
     spans = [engine.where(name) for name in run]
-    yield family_of("capacitor_control", "CapacitorControl", [*run.values()], spans, _UNITS, ["bank"], "capacitor")
+    yield family_of(
+        "capacitor_control", "CapacitorControl", [*run.values()], spans, _UNITS, ["bank"], "capacitor"
+    )

@@ -21,13 +21,15 @@ class LoadShape:
         if self.interval <= 0:
             # As OpenDSS takes it, at the end of each period.
             ends = edges[1:] - self.hours[-1] * np.ceil(edges[1:] / max(self.hours[-1], 1e-9) - 1 - 1e-9)
-            return np.interp(ends, self.hours, self.values)
+            return np.asarray(np.interp(ends, self.hours, self.values))
         places = (edges / self.interval).round(6)
         turns, within = np.divmod(places, len(self.values))
         if (np.ceil(places[1:]) - np.floor(places[:-1]) <= 1).all():
             return self.values[within[:-1].astype(np.int64)]
         sums = np.append(0, self.values.cumsum())
-        return np.asarray(np.diff(turns * sums[-1] + np.interp(within, np.arange(len(sums)), sums)) / np.diff(places))
+        return np.asarray(
+            np.diff(turns * sums[-1] + np.interp(within, np.arange(len(sums)), sums)) / np.diff(places)
+        )
 
 
 Shapes: TypeAlias = dict[str, tuple[LoadShape, LoadShape] | Diagnostic | None]

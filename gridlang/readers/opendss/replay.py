@@ -74,9 +74,7 @@ class Replay:
             fields = tuple(field for field in fields if field[0] or verb == "set")
             return [text for field in fields if (text := self._option(*field, command.span))]
         if verb == "more":
-            return (
-                [] if self._active in _UNUSED else [f"more {self._written(fields, command)}"]
-            )
+            return [] if self._active in _UNUSED else [f"more {self._written(fields, command)}"]
         if verb not in ("new", "edit", "batchedit", "select", "enable", "disable", "open", "close"):
             return [" ".join([verb, *(f"{name}={value}" if name else value for name, value in fields)])]
         target = bare(fields[0][1]).lower() if fields else ""
@@ -161,9 +159,14 @@ class Replay:
                 if path := self._shape_file(bare(file), command, is_actual):
                     options = (f" {key}={bare(own)}" for key, own in inner[1:] if (key + bare(own)).isalnum())
                     kind = kind if kind in _SHAPE_FILES else "file"
-                    yield name, f'"{path}"' if name in _SHAPE_FILES else f'{{{kind}="{path}"{"".join(options)}}}'
+                    yield (
+                        name,
+                        f'"{path}"' if name in _SHAPE_FILES else f'{{{kind}="{path}"{"".join(options)}}}',
+                    )
             elif name == "action":
-                yield from [(name, "normalize")] * (bare(value).lower()[:1] == "n" and self._name not in self.unread)
+                yield from [(name, "normalize")] * (
+                    bare(value).lower()[:1] == "n" and self._name not in self.unread
+                )
             elif name != "memorymapping":
                 yield name, value
 
@@ -171,7 +174,9 @@ class Replay:
         path = found_file(command.folder, name)
         if not path.is_file() or re.search(r'["{}\n]', str(path)):
             message = f"cannot read '{name}' for the load shape '{self._name}'"
-            self.unread[self._name] = Diagnostic(command.span, message, "put the file there, under a plain name")
+            self.unread[self._name] = Diagnostic(
+                command.span, message, "put the file there, under a plain name"
+            )
         elif is_needed or self._budget > 0:
             self._budget -= path.stat().st_size
             return path

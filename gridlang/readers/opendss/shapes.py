@@ -15,11 +15,16 @@ def read_shapes(engine: Engine) -> Shapes:
             found[name] = engine.replay.unread[name]
         elif not shape.Npts or not np.isfinite(active := np.array(shape.Pmult, float)).all():
             mend = "give it numbers in 'mult' or in a file"
-            found[name] = Diagnostic(engine.where(f"loadshape.{name}"), f"the load shape '{name}' has no values", mend)
+            found[name] = Diagnostic(
+                engine.where(f"loadshape.{name}"), f"the load shape '{name}' has no values", mend
+            )
         else:
             reactive, hours = np.array(shape.Qmult, float), np.array(shape.TimeArray, float)
             has_reactive = len(reactive) == len(active) > 1 or reactive.any()
-            found[name] = LoadShape(active, shape.HrInterval, hours), LoadShape(reactive if has_reactive else active, shape.HrInterval, hours)
+            found[name] = (
+                LoadShape(active, shape.HrInterval, hours),
+                LoadShape(reactive if has_reactive else active, shape.HrInterval, hours),
+            )
     return found
 
 
@@ -41,8 +46,12 @@ def profiles(engine: Engine, name: str, given: Properties, power: complex) -> Ro
     elif len(actual) == 1 and power.real and (power.imag or not has_reactive):
         bases = f", base = {power.real!r}", f", base = {power.imag!r}"
     else:
-        engine.remark("these follow no load shape, as theirs mix actual powers with factors, or their kW is 0", name)
+        engine.remark(
+            "these follow no load shape, as theirs mix actual powers with factors, or their kW is 0", name
+        )
         return {}
     engine.active(name)
     row: Row = {"profile": f"loadshape({arguments}{bases[0]})"}
-    return row | ({"reactive_profile": f"loadshape({arguments}, reactive = true{bases[1]})"} if has_reactive else {})
+    return row | (
+        {"reactive_profile": f"loadshape({arguments}, reactive = true{bases[1]})"} if has_reactive else {}
+    )

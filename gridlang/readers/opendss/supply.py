@@ -13,7 +13,9 @@ _LAST_PHASE, _NEUTRAL = 3, 4
 class Supply:
     """`nodes` has the numbers of each live bus, `positions` counts them all from 1, and `first_at` names an element."""
 
-    def __init__(self, engine: Engine, sources: Sequence[Device], branches: Sequence[Branch], devices: Sequence[Device]) -> None:
+    def __init__(
+        self, engine: Engine, sources: Sequence[Device], branches: Sequence[Branch], devices: Sequence[Device]
+    ) -> None:
         self._engine, self._fed = engine, _reached(sources, branches)
         live = {bus for bus, _ in self._fed}
         self.kept_branches = [each for each in branches if _is_kept(each, live)]
@@ -31,21 +33,29 @@ class Supply:
             if (bus, int(number)) in used:
                 self.nodes.setdefault(bus, []).append(int(number))
             if (bus, int(number)) not in self._fed and int(number) <= _LAST_PHASE:
-                engine.remark("these nodes have no supply, and what stands at them is left out", f"{bus}.{number}")
+                engine.remark(
+                    "these nodes have no supply, and what stands at them is left out", f"{bus}.{number}"
+                )
         every = ((bus, node) for bus, nodes in self.nodes.items() for node in nodes)
         self.positions = {node: at for at, node in enumerate(every, 1)}
         lines = (each for each in self.kept_branches if each.name.startswith("line."))
-        self.four_wire = {end.bus for each in lines for end in each.ends if _NEUTRAL in end.nodes and self._is_low(end.bus)}
+        self.four_wire = {
+            end.bus for each in lines for end in each.ends if _NEUTRAL in end.nodes and self._is_low(end.bus)
+        }
 
     def kept(self, devices: Iterable[Device]) -> list[Device]:
         return [each for each in devices if each.name in self._kept]
 
     def unfed(self, bus: str) -> int:
         """A bit for each of its phases' numbers that leads to no source."""
-        return sum(2 ** (node - 1) for node in self.nodes[bus] if node <= _LAST_PHASE and (bus, node) not in self._fed)
+        return sum(
+            2 ** (node - 1)
+            for node in self.nodes[bus]
+            if node <= _LAST_PHASE and (bus, node) not in self._fed
+        )
 
     def _is_low(self, bus: str) -> bool:
-        return abs(self._engine.across(bus, _NEUTRAL, 0)) < 0.3 * self._engine.volts[bus]
+        return bool(abs(self._engine.across(bus, _NEUTRAL, 0)) < 0.3 * self._engine.volts[bus])
 
     def _is_supplied(self, device: Device) -> bool:
         fed = [[node for node in leg if (device.bus, node) in self._fed] for leg in device.legs]
@@ -72,7 +82,9 @@ def _reached(sources: Sequence[Device], branches: Sequence[Branch]) -> set[_Node
     for branch in (each for each in branches if each.row["in_service"]):
         nodes = [(end.bus, node) for end in branch.ends for node in end.nodes]
         for turns in branch.turns.tolist():
-            for node in (group := [node for node, weight in zip(nodes, turns, strict=True) if weight and node[1]]):
+            for node in (
+                group := [node for node, weight in zip(nodes, turns, strict=True) if weight and node[1]]
+            ):
                 groups.setdefault(node, []).append(group)
     waiting = [(each.bus, node) for each in sources for leg in each.legs for node in leg if node]
     reached = set(waiting)

@@ -17,7 +17,10 @@ from gridlang.readers.pandapower.topology import Topology, find_topology
 from gridlang.readers.pandapower.transformers import zero_sequence
 from gridlang.readers.table import Cell, Column, ImportedFamily, ImportedNetwork, family_of
 
-_ASYMMETRIC = {"asymmetric_load": ("Load", "p", "q"), "asymmetric_sgen": ("StaticGenerator", "power", "reactive_power")}
+_ASYMMETRIC = {
+    "asymmetric_load": ("Load", "p", "q"),
+    "asymmetric_sgen": ("StaticGenerator", "power", "reactive_power"),
+}
 _BALANCED_ONLY = ("gen", "trafo3w", "impedance", "xward")
 _UNITS = UNITS | dict.fromkeys(["r0", "x0", "r2", "x2"], "ohm") | {"b0": "S"}
 _VOLTAGE_FACTOR = 1.1
@@ -28,7 +31,11 @@ _PHASES = np.exp(-2j * np.pi / 3 * np.outer(np.arange(3), np.arange(3)))
 
 def import_by_phase(net: Net) -> ImportedNetwork:
     _refuse_balanced_only(net)
-    balanced, topology, families = import_net(net, tuple(_ASYMMETRIC)), find_topology(net), list[ImportedFamily]()
+    balanced, topology, families = (
+        import_net(net, tuple(_ASYMMETRIC)),
+        find_topology(net),
+        list[ImportedFamily](),
+    )
     for family in balanced.families:
         labels = family.table.columns["name"].cells
         if family.name == "trafo":
@@ -61,13 +68,17 @@ def _refuse_balanced_only(net: Net) -> None:
 def _with(family: ImportedFamily, more: Sequence[Mapping[str, Cell]]) -> ImportedFamily:
     """With these columns too. By phase, both ends of a branch have the same limit."""
     columns = {key: own for key, own in family.table.columns.items() if not key.startswith("current_factor")}
-    columns |= {key: Column([row[key] for row in more], _UNITS.get(key, "")) for key in (more[0] if more else ())}
+    columns |= {
+        key: Column([row[key] for row in more], _UNITS.get(key, "")) for key in (more[0] if more else ())
+    }
     return evolve(family, table=evolve(family.table, columns=columns))
 
 
 def _needed(element: Element, column: str) -> float:
     if column not in element.cells:
-        raise element.err(f"has no {column}, which it needs by phase", "fill in its zero-sequence data, as for runpp_3ph")
+        raise element.err(
+            f"has no {column}, which it needs by phase", "fill in its zero-sequence data, as for runpp_3ph"
+        )
     return element.number(column)
 
 
@@ -97,7 +108,7 @@ def _connection(element: Element) -> str:
 
 
 def _asymmetric(net: Net, topology: Topology) -> Iterator[ImportedFamily]:
-    """One instance for each phase that has power, labelled as in `7.2`. In a delta it stands between that and the next."""
+    """One for each phase that has power, labelled as in `7.2`. In a delta it stands between that and the next."""
     for table, (device, active, reactive) in _ASYMMETRIC.items():
         rows: list[dict[str, Cell]] = []
         for element in net[table].values():
@@ -105,7 +116,14 @@ def _asymmetric(net: Net, topology: Topology) -> Iterator[ImportedFamily]:
             for phase, letter in enumerate("abc" * (element.in_service and bus in topology.angles), 1):
                 p, q = element.number(f"p_{letter}_mw", 0), element.number(f"q_{letter}_mvar", 0)
                 place = f"{bus}.{phase}" + f".{phase % 3 + 1}" * (_connection(element) == "delta")
-                rows += [{"name": f"{element.index}.{phase}", "bus": place, active: scaling * p, reactive: scaling * q}] * bool(p or q)
+                rows += [
+                    {
+                        "name": f"{element.index}.{phase}",
+                        "bus": place,
+                        active: scaling * p,
+                        reactive: scaling * q,
+                    }
+                ] * bool(p or q)
         if rows:
             yield family_of(table, device, rows, [net.span] * len(rows), _UNITS, ["bus"])
 
@@ -133,8 +151,14 @@ def _element(branch: Branch, buses: Mapping[int, int], topology: Topology) -> co
     nodes = [3 * buses[bus] + phase for bus in (branch.start, branch.end) for phase in (1, 2, 3)]
     # A billionth of its size keeps a side that is not earthed from floating.
     earthing = np.full(6, -1e-9j * trafo.positive("sn_mva"))
-    return conductors.Element(nodes, [1, 1, 1, 2, 2, 2], *series, _by_phase([0 * shunts, shunts, shunts]), earthing)
+    return conductors.Element(
+        nodes, [1, 1, 1, 2, 2, 2], *series, _by_phase([0 * shunts, shunts, shunts]), earthing
+    )
 
 
 def _by_phase(two_ports: Sequence[Complexes]) -> Complexes:
-    return np.asarray(sum(np.kron(each, np.outer(own, own.conj()) / 3) for each, own in zip(two_ports, _PHASES, strict=True)))
+    return np.asarray(
+        sum(
+            np.kron(each, np.outer(own, own.conj()) / 3) for each, own in zip(two_ports, _PHASES, strict=True)
+        )
+    )

@@ -53,7 +53,7 @@ _OPTIONS: dict[str, tuple[object, ...]] = {
 }
 
 
-def refuse_unmodelled(net: Net, others: tuple[str, ...]) -> None:
+def refuse_unmodelled(net: Net, others: tuple[str, ...] = ()) -> None:
     for name in _MODELLED:
         if name in net.settings:
             raise error(net.span, f"'{name}' is not a table", "save the network again with pandapower")
@@ -64,7 +64,11 @@ def refuse_unmodelled(net: Net, others: tuple[str, ...]) -> None:
 def _tables(net: Net, others: tuple[str, ...]) -> Iterator[Diagnostic]:
     for name in net.frames:
         is_result = name.startswith(("res_", "_"))
-        if is_result or name in (*_MODELLED, *_DESCRIPTIVE, *others) or any(p in name for p in _DESCRIPTIVE_PARTS):
+        if (
+            is_result
+            or name in (*_MODELLED, *_DESCRIPTIVE, *others)
+            or any(p in name for p in _DESCRIPTIVE_PARTS)
+        ):
             continue
         # Users keep their own tables in a net. Only an element has a service flag.
         if name in _MEANINGS or _has_service_flag(net, name):

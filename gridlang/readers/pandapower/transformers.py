@@ -75,17 +75,28 @@ def zero_sequence(trafo: Element, branch: Branch, scale: float) -> Complexes:
     """
     group = re.fullmatch(r"(yn|y|d)(yn|y|d|zn)\d*", str(trafo.cells.get("vector_group", "")).lower())
     if group is None or trafo.number("xn_ohm", 0) or trafo.number("rn_ohm", 0):
-        mend = "give it a vector_group of star, delta and secondary zigzag windings, such as Dyn, and no xn_ohm or rn_ohm"
+        mend = "give it a vector_group such as Dyn, YNyn or Yzn, and no xn_ohm or rn_ohm"
         raise trafo.err("has no connection of its windings that gridlang models by phase", mend)
     if "n" not in group[0]:
         return np.zeros((2, 2), complex)
     for column in ("vk0_percent", "vkr0_percent", "mag0_percent", "mag0_rx", "si0_hv_partial"):
         if column not in trafo.cells:
-            raise trafo.err(f"has no {column}, which it needs by phase", "fill in its zero-sequence data, as for runpp_3ph")
+            raise trafo.err(
+                f"has no {column}, which it needs by phase",
+                "fill in its zero-sequence data, as for runpp_3ph",
+            )
     total, real = (f"{name}{'0' * bool(trafo.number(f'{name}0_percent'))}_percent" for name in ("vk", "vkr"))
     low = trafo.positive("vn_lv_kv") * abs(_tap(trafo, "lv", "tap") * _tap(trafo, "lv", "tap2"))
-    leakage = _short_circuit(trafo, total, real) * low**2 / trafo.positive("sn_mva") / trafo.positive("parallel", 1) / scale
-    core = cmath.rect(abs(leakage) * trafo.positive("mag0_percent") / 100, math.atan2(1, trafo.number("mag0_rx")))
+    leakage = (
+        _short_circuit(trafo, total, real)
+        * low**2
+        / trafo.positive("sn_mva")
+        / trafo.positive("parallel", 1)
+        / scale
+    )
+    core = cmath.rect(
+        abs(leakage) * trafo.positive("mag0_percent") / 100, math.atan2(1, trafo.number("mag0_rx"))
+    )
     share = min(max(trafo.number("si0_hv_partial"), 1e-6), 1 - 1e-6)
     first, second = share * leakage, (1 - share) * leakage
     if group[2] == "zn":

@@ -30,7 +30,9 @@ def write_opendss(result: ResultRecord, path: Path, period: int | None, scenario
     check_replaceable(path)
     network = result.network
     if network and not (network.settings and network.set_points):
-        message = "only a plan for an OpenDSS feeder can be written, and only if the model adds no branch or source"
+        message = (
+            "only a plan for an OpenDSS feeder can be written, and only if the model adds no branch or source"
+        )
         raise error(None, message, "put those into the feeder's script, and name that after 'network'")
     every = network.voltage.coords.get("time", (None,)) if network and period is None else (period,)
     lines = [_HEADING, "Set Mode=Snapshot ControlMode=Off LoadMult=1"]
@@ -64,10 +66,18 @@ def _edits(settings: Sequence[Setting], values: Sequence[float]) -> Iterator[str
         kind, name = element.partition(".")[0], _quoted(element)
         if "closed" in given:
             yield from (f"{'Close' if given['closed'] > 0.5 else 'Open'} {name} {side}" for side in (1, 2))
-        edits = [f"wdg={winding} tap={given[f'tap{winding}']:.10g}" for winding in (1, 2) if f"tap{winding}" in given]
+        edits = [
+            f"wdg={winding} tap={given[f'tap{winding}']:.10g}"
+            for winding in (1, 2)
+            if f"tap{winding}" in given
+        ]
         edits += [f"pu={given['pu']:.10g}"] if "pu" in given else []
         if kind == "capacitor":
-            edits += [f"numsteps=1 kv={given['kv']:.10g} kvar={given['kvar']:.10g} states=[1]" if given["kvar"] else "states=[0]"]
+            edits += [
+                f"numsteps=1 kv={given['kv']:.10g} kvar={given['kvar']:.10g} states=[1]"
+                if given["kvar"]
+                else "states=[0]"
+            ]
         elif "kw" in given:
             edits += [_power(kind, given["kw"], given["kvar"])]
         yield from [f"Edit {name} {' '.join(edits)}"] * bool(edits)
@@ -78,4 +88,5 @@ def _power(kind: str, kw: float, kvar: float) -> str:
     if kind != "pvsystem":
         return f"kw={kw:.10g} kvar={kvar:.10g}"
     # Its own curves and thresholds would change the power again.
-    return f"pmpp={max(kw, 1e-9):.10g} irradiance=1 %pmpp=100 %cutin=0 %cutout=0 effcurve=\"\" p-tcurve=\"\" kvar={kvar:.10g}"
+    unshaped = 'irradiance=1 %pmpp=100 %cutin=0 %cutout=0 effcurve="" p-tcurve=""'
+    return f"pmpp={max(kw, 1e-9):.10g} {unshaped} kvar={kvar:.10g}"

@@ -32,12 +32,18 @@ class Section(NamedTuple):
 
 
 class Snapshot:
-    def __init__(self, result: ResultRecord, period: int | None, scenario: Label | None, by_phase: bool = False) -> None:
+    def __init__(
+        self, result: ResultRecord, period: int | None, scenario: Label | None, by_phase: bool = False
+    ) -> None:
         if result.network is None or not np.isfinite(result.network.voltage.data).any():
             message = f"this result, which is {result.status}, has no solved network to write"
             raise error(None, message, "write back a result that has a solution")
         if result.network.node_buses and not by_phase:
-            raise error(None, "a result by phase cannot be written as a balanced network", "use 'to_opendss', or its values")
+            raise error(
+                None,
+                "a result by phase cannot be written as a balanced network",
+                "use 'to_opendss', or its values",
+            )
         self.network, self._values = result.network, result.values
         coords = self.network.voltage.coords
         self._case = {

@@ -9,9 +9,9 @@ from gridlang.arrays import Array
 from gridlang.methods.multiobjective.goals import Goal
 from gridlang.results import NetworkState, Quantity, Residual
 from gridlang.semantics import Compiled, Frame, Value
+from gridlang.studies.electrical import electrical
 from gridlang.studies.large.deferring import Layout, Reader, deferred_quantities, with_small_worked_out
 from gridlang.studies.large.solving import Schedule
-from gridlang.studies.electrical import electrical
 from gridlang.studies.network_state import Electrical, by_point, network_state
 from gridlang.studies.quantities import dual_gains
 from gridlang.verification.check import Checker, network_of

@@ -31,14 +31,17 @@ _SETTLED = 1e-8
 
 
 def phasor_part(name: str, size: Solved, angle: Solved) -> Solved:
-    return evolve(size, numbers=PHASOR_PARTS[name](size.numbers * np.exp(1j * np.radians(angle.numbers))))
+    phasor = np.asarray(size.numbers * np.exp(1j * np.radians(angle.numbers)), np.complex128)
+    return evolve(size, numbers=PHASOR_PARTS[name](phasor))
 
 
 def voltage_members(network: PhaseNetwork) -> dict[str, tuple[Label, ...]]:
     """The variables that hold the voltages, with their instances. Only a phase has one for the square."""
     labels = network.nodes[0].labels
     phases = tuple(labels[at] for at in np.flatnonzero(network.is_phase))
-    return {name: phases if name == "node.v2" and network.compiled.template else labels for name in PHASOR_PARTS}
+    return {
+        name: phases if name == "node.v2" and network.compiled.template else labels for name in PHASOR_PARTS
+    }
 
 
 @frozen(eq=False, slots=False)
@@ -58,11 +61,16 @@ class IdlePhaseFlow:
     @functools.cached_property
     def totals(self) -> Totals:
         network, flow, measures = self.network, self.flow, self._measures
-        drawn = flow.drawn if flow.converged.all() else np.broadcast_to(flow.grid.draws.power, flow.drawn.shape)
+        drawn = (
+            flow.drawn if flow.converged.all() else np.broadcast_to(flow.grid.draws.power, flow.drawn.shape)
+        )
         demands = by_family(network.draws, drawn.real)
         return Totals(
             self.settled and bool(flow.converged.all()),
-            sum(float(demands[family.name].sum()) for family in network.parts(network.families("Load"), "draws")),
+            sum(
+                float(demands[family.name].sum())
+                for family in network.parts(network.families("Load"), "draws")
+            ),
             float(measures.loss.sum(axis=0) @ (network.fixed(network.lines, "_is_shunt") == 0)),
             float(np.fmin.reduce(measures.phase_voltage, axis=None, initial=np.inf)),
             float(np.fmax.reduce(measures.phase_voltage, axis=None, initial=0)),
@@ -86,12 +94,16 @@ class IdlePhaseFlow:
         found["bus.active"] = Reading("kW", buses, lambda: 1e3 * measures.injected.real)
         found["bus.reactive"] = Reading("kvar", buses, lambda: 1e3 * measures.injected.imag)
 
-        def add(families: list[CompiledFamily], member: str, unit: str, numbers: Callable[[], Floats]) -> None:
+        def add(
+            families: list[CompiledFamily], member: str, unit: str, numbers: Callable[[], Floats]
+        ) -> None:
             def of(family: str) -> Floats:
                 return 1e3 * by_family(families, numbers())[family]
 
             for family in families:
-                found[f"{family.name}.{member}"] = Reading(unit, family.labels, functools.partial(of, family.name))
+                found[f"{family.name}.{member}"] = Reading(
+                    unit, family.labels, functools.partial(of, family.name)
+                )
 
         def of_phase(phase: int) -> Floats:
             return measures.phase_currents[phase]
@@ -110,7 +122,9 @@ class IdlePhaseFlow:
         add(loads := network.families("Load"), "demand", "kW", lambda: self._demands.real)
         add(loads, "reactive_demand", "kvar", lambda: self._demands.imag)
         for family in (*self.automation.regulators, *self.automation.banks):
-            found[f"{family.name}.position"] = Reading("", family.labels, functools.partial(self._position, family.name))
+            found[f"{family.name}.position"] = Reading(
+                "", family.labels, functools.partial(self._position, family.name)
+            )
         return found
 
     def _position(self, family: str) -> Floats:
@@ -126,21 +140,35 @@ class IdlePhaseFlow:
     def _warnings(self) -> Iterator[Diagnostic]:
         network, flow, automation = self.network, self.flow, self.automation
         if (flow.endings == HUNTING).any():
-            yield Diagnostic(None, f"the controls still move after {MOST_ROUNDS} rounds", "give them wider bands")
+            yield Diagnostic(
+                None, f"the controls still move after {MOST_ROUNDS} rounds", "give them wider bands"
+            )
         if len(dead := np.flatnonzero(network.is_phase & ~flow.energised.all(axis=0))):
-            yield Diagnostic(None, f"these nodes lose their supply: {listing(network.nodes[0].labels[at] for at in dead)}", "")
+            yield Diagnostic(
+                None,
+                f"these nodes lose their supply: {listing(network.nodes[0].labels[at] for at in dead)}",
+                "",
+            )
         for family in network.families("Generator"):
             if network.member([family], "holds_voltage", self.x).any():
-                yield Diagnostic(family.spans[0], "by phase, a generator holds no voltage, and gives its 'q_set'", "")
-        limits = np.where(automation.acts, network.member(automation.regulators, "_reverses_at", self.x)[0], np.inf)
+                yield Diagnostic(
+                    family.spans[0], "by phase, a generator holds no voltage, and gives its 'q_set'", ""
+                )
+        limits = np.where(
+            automation.acts, network.member(automation.regulators, "_reverses_at", self.x)[0], np.inf
+        )
         if np.isfinite(limits).any():
-            own = automation.transformers[(self._measures.to_power[:, automation.transformers].real > limits).any(axis=0)]
+            own = automation.transformers[
+                (self._measures.to_power[:, automation.transformers].real > limits).any(axis=0)
+            ]
             message = "gridlang has no reverse settings, so a regulator rests while power flows back through"
             yield from (Diagnostic(None, f"{message} {network.elements[at]}", "") for at in own.tolist())
 
 
 def idle_phase_flow(
-    network: PhaseNetwork, at_voltages: Callable[[Mapping[str, Floats]], Compiled] | None, controls: Floats | None
+    network: PhaseNetwork,
+    at_voltages: Callable[[Mapping[str, Floats]], Compiled] | None,
+    controls: Floats | None,
 ) -> IdlePhaseFlow:
     """`controls` is their state before the first period, if that is not the model's first."""
     x, among, settling = data_of(network), network.compiled.operating_points.size, PhasorSettling()

@@ -29,7 +29,10 @@ def _of_branches(network: PhaseNetwork, x: Floats) -> _Settings:
     for family in network.lines:
         names, closed = family.texts["_element"], network.member([family], "in_service", x)
         for winding, side in enumerate(("from", "to"), 1):
-            gains, taps = network.member([family], f"_gain_{side}", x), network.fixed([family], f"_file_tap_{side}")
+            gains, taps = (
+                network.member([family], f"_gain_{side}", x),
+                network.fixed([family], f"_file_tap_{side}"),
+            )
             is_changed = (taps == 0) | _may_differ(family, f"_gain_{side}")
             for at in np.flatnonzero(is_changed).tolist():
                 yield Setting(names[at], f"tap{winding}"), (taps[at] or 1) / gains[:, at]
@@ -45,8 +48,12 @@ def _may_differ(family: CompiledFamily, name: str) -> Floats:
 
 
 def _of_sources(network: PhaseNetwork, x: Floats) -> _Settings:
-    voltage, boost, scale = (network.member(network.sources, name, x) for name in ("voltage", "boost", "_file_pu"))
-    for name, values in zip(network.elements[len(network.from_bus) :], (voltage * boost * scale).T, strict=True):
+    voltage, boost, scale = (
+        network.member(network.sources, name, x) for name in ("voltage", "boost", "_file_pu")
+    )
+    for name, values in zip(
+        network.elements[len(network.from_bus) :], (voltage * boost * scale).T, strict=True
+    ):
         yield Setting(name, "pu"), values
 
 
@@ -84,11 +91,16 @@ def _of_legs(network: PhaseNetwork, x: Floats, flow: PhaseFlow) -> _Settings:
 
 def _is_used(legs: CompiledFamily, *names: str) -> Floats:
     values = [legs.members[name] for name in names]
-    used = [((each.affine.merged().term_counts() > 0) | (each.affine.constant != 0)).reshape(each.frame.shape) for each in values]
+    used = [
+        ((each.affine.merged().term_counts() > 0) | (each.affine.constant != 0)).reshape(each.frame.shape)
+        for each in values
+    ]
     return np.asarray(np.any([each.any(axis=(0, 1)) for each in used], axis=0))
 
 
-def _of_devices(family: CompiledFamily, legs: CompiledFamily, drawn: Floats, shunted: Floats, kvs: Floats) -> _Settings:
+def _of_devices(
+    family: CompiledFamily, legs: CompiledFamily, drawn: Floats, shunted: Floats, kvs: Floats
+) -> _Settings:
     owners, count = legs.ports["owner"], len(family.labels)
     powers, banks = (1e3 * summed(each, owners, count) for each in (drawn, shunted))
     firsts, phases = np.searchsorted(owners, np.arange(count)), np.bincount(owners)

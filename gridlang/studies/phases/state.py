@@ -12,7 +12,11 @@ from gridlang.verification.phases.network import PhaseNetwork
 
 @np.errstate(all="ignore")
 def by_phase(network: PhaseNetwork, x: Floats, flow: PhaseFlow, *, with_settings: bool = True) -> Electrical:
-    measures, buses, lines = Measures(network, flow, x), network.buses[0].labels, tuple(network.names(network.lines))
+    measures, buses, lines = (
+        Measures(network, flow, x),
+        network.buses[0].labels,
+        tuple(network.names(network.lines)),
+    )
     rating, most_current = (network.member(network.lines, name, x) for name in ("rating", "max_current"))
     loading = np.maximum(measures.apparent_power / rating, measures.current / most_current)
     loading = np.where(np.isfinite(rating) | np.isfinite(most_current), loading, np.nan)
@@ -40,20 +44,27 @@ def by_phase(network: PhaseNetwork, x: Floats, flow: PhaseFlow, *, with_settings
         "shift": brief(unknown, "deg"),
         "shunt_active": brief(np.full((1, len(buses)), np.nan), "kW", buses),
         "shunt_reactive": brief(np.full((1, len(buses)), np.nan), "kvar", buses),
-        "node_voltage": ByPoint(measures.voltage[:, phases], "pu", tuple(network.nodes[0].labels[at] for at in phases)),
+        "node_voltage": ByPoint(
+            measures.voltage[:, phases], "pu", tuple(network.nodes[0].labels[at] for at in phases)
+        ),
         "unbalance": ByPoint(100 * measures.unbalance, "%", buses),
     }
     settings, values = settings_of(network, x, flow) if with_settings else ((), unknown)
     if settings:
         members["set_points"] = ByPoint(values, "", tuple(f"{each.element}.{each.name}" for each in settings))
     is_source = network.fixed(network.buses, "_substations") > 0
-    return Electrical(is_source, np.zeros(len(buses), bool), members, tuple(network.node_buses[phases].tolist()), settings)
+    return Electrical(
+        is_source, np.zeros(len(buses), bool), members, tuple(network.node_buses[phases].tolist()), settings
+    )
 
 
 def _nearest_to_limits(network: PhaseNetwork, voltage: Floats, low: Floats, high: Floats) -> Array:
     """By operating point and bus, one of its nodes."""
     buses = network.node_buses
-    firsts, counts = np.searchsorted(buses, np.arange(network.size)), np.bincount(buses, minlength=network.size)
+    firsts, counts = (
+        np.searchsorted(buses, np.arange(network.size)),
+        np.bincount(buses, minlength=network.size),
+    )
     excess = np.maximum(low[:, buses] - voltage, voltage - high[:, buses])
     excess = np.where(network.is_phase, np.nan_to_num(excess), -np.inf)
     shown = np.tile(firsts, (len(voltage), 1))

@@ -62,7 +62,10 @@ class PhaseCheck:
         ]
         if self._compiled.approximate:
             put(network.legs, "_v2", np.abs(flow.across) ** 2 / network.fixed(network.legs, "_span2"))
-            pairs += [(network.lines, "p", "q", measures.from_power), (network.lines, "p_to", "q_to", measures.to_power)]
+            pairs += [
+                (network.lines, "p", "q", measures.from_power),
+                (network.lines, "p_to", "q_to", measures.to_power),
+            ]
         for families, real, imaginary, values in pairs:
             put(families, real, values.real)
             put(families, imaginary, values.imag)
@@ -73,18 +76,27 @@ class PhaseCheck:
         network, zero, measures = self._network, np.zeros((1, 1)), Measures(self._network, flow, true)
         nodes, voltage = functools.partial(network.names, network.nodes), measures.phase_voltage
         claimed = np.sqrt(np.maximum(network.member(network.nodes, "v2", x), 0))
-        found.by_point("no power flow solution", lambda: ["network"], ~flow.converged[:, None] * 1.0, zero, zero, "")
+        found.by_point(
+            "no power flow solution", lambda: ["network"], ~flow.converged[:, None] * 1.0, zero, zero, ""
+        )
         found.by_point("not supplied", nodes, (network.is_phase & ~flow.energised) * 1.0, zero, zero, "")
         for limit in limits_of(network, true, measures):
             found.of_limit(*limit)
         if not self._compiled.approximate:
-            apart = np.abs(flow.voltage[:, :-1] - network.complex_member(network.nodes, "real", "imaginary", x))
+            apart = np.abs(
+                flow.voltage[:, :-1] - network.complex_member(network.nodes, "real", "imaginary", x)
+            )
             found.by_point("voltage mismatch", nodes, apart, measures.voltage, claimed, "pu")
             self._check_supply(network.complex_member(network.sources, "p", "q", x), flow, measures, found)
         return voltage, claimed
 
     def _check_supply(self, claimed: Complexes, flow: PhaseFlow, measures: Measures, found: Findings) -> None:
         network, mismatch = self._network, np.abs(measures.supplied - claimed)
-        throughput = (np.abs(flow.leg_powers).sum(axis=1) + np.abs(measures.supplied).sum(axis=1))[:, None] / 2
-        share, names = mismatch / np.maximum(throughput, self._compiled.base_power), network.names(network.sources)
+        throughput = (np.abs(flow.leg_powers).sum(axis=1) + np.abs(measures.supplied).sum(axis=1))[
+            :, None
+        ] / 2
+        share, names = (
+            mismatch / np.maximum(throughput, self._compiled.base_power),
+            network.names(network.sources),
+        )
         found.by_point("power mismatch", lambda: names, share, 1e3 * mismatch, np.zeros((1, 1)), "kVA")

@@ -17,7 +17,9 @@ class Automation:
     def __init__(self, network: PhaseNetwork, x: Floats) -> None:
         self._network, self._x = network, x
         self.regulators, self._controls = network.families("Regulator"), network.families("CapacitorControl")
-        self.acts, self._switches = (self._of(own, "automatic") > 0 for own in (self.regulators, self._controls))
+        self.acts, self._switches = (
+            self._of(own, "automatic") > 0 for own in (self.regulators, self._controls)
+        )
         self.banks = network.families("CapacitorBank")
         self._banks = self._hosts(self._controls, self.banks)[self._switches]
         self.transformers = self._hosts(self.regulators, network.lines)
@@ -30,11 +32,17 @@ class Automation:
         """The grid with its controlled taps at 0 and banks in. Each scenario starts afresh, as does the first point."""
         network, x, regulators, banks = self._network, self._x, self._regulators(), self._switched_banks()
         taps = network.member(self.regulators, "position", x)[:, self.acts]
-        gain = np.array(np.broadcast_to(grid.elements.gain, (max(len(taps), len(grid.elements.gain)), len(grid.elements.nodes))))
+        gain = np.array(
+            np.broadcast_to(
+                grid.elements.gain, (max(len(taps), len(grid.elements.gain)), len(grid.elements.nodes))
+            )
+        )
         for first, last, ratio in zip(*regulators[:2], (1 + regulators.step * taps).T, strict=True):
             gain[:, first:last] *= ratio[:, None]
         admittance, spans = grid.admittance.copy(), network.fixed(network.legs, "_span2")
-        whole = (self._of(self.banks, "_sign") * self._of(self.banks, "step") * self._of(self.banks, "steps"))[self._banks]
+        whole = (
+            self._of(self.banks, "_sign") * self._of(self.banks, "step") * self._of(self.banks, "steps")
+        )[self._banks]
         for first, last, power in zip(*banks[:2], whole, strict=True):
             admittance[:, first:last] = 1j * power / (last - first) / spans[first:last]
         initial = np.append(taps[0], self._of(self.banks, "position")[self._banks] > 0)
@@ -47,10 +55,15 @@ class Automation:
         """Of each family of regulators and of banks."""
         network, count = self._network, int(self.acts.sum())
         taps, steps = (
-            np.array(np.broadcast_to(own := network.member(each, "position", self._x), (len(states), own.shape[1])))
+            np.array(
+                np.broadcast_to(own := network.member(each, "position", self._x), (len(states), own.shape[1]))
+            )
             for each in (self.regulators, self.banks)
         )
-        taps[:, self.acts], steps[:, self._banks] = states[:, :count], states[:, count:] * self._of(self.banks, "steps")[self._banks]
+        taps[:, self.acts], steps[:, self._banks] = (
+            states[:, :count],
+            states[:, count:] * self._of(self.banks, "steps")[self._banks],
+        )
         return by_family(self.regulators, taps) | by_family(self.banks, steps)
 
     def _of(self, families: list[CompiledFamily], name: str) -> Floats:
@@ -59,12 +72,16 @@ class Automation:
 
     def _hosts(self, families: list[CompiledFamily], among: list[CompiledFamily]) -> Ints:
         firsts = (self._network.first_of(among, family.hosts) for family in families)
-        return join([at + next(iter(own.ports.values())) for at, own in zip(firsts, families, strict=True)], np.int64)
+        return join(
+            [at + next(iter(own.ports.values())) for at, own in zip(firsts, families, strict=True)], np.int64
+        )
 
     def _ends(self, branches: Ints, sides: Floats) -> tuple[Ints, Ints]:
         """The first terminal of these ends, and the one after their last."""
         keys = self._network.terminal_owners * 100 + self._network.terminal_sides
-        return np.searchsorted(keys, branches * 100 + sides), np.searchsorted(keys, branches * 100 + sides, "right")
+        return np.searchsorted(keys, branches * 100 + sides), np.searchsorted(
+            keys, branches * 100 + sides, "right"
+        )
 
     def _regulators(self) -> Regulators:
         network, own = self._network, self.transformers[self.acts]
@@ -76,10 +93,16 @@ class Automation:
         sensed = first + of("phase").astype(np.int64) - 1
         for at in np.flatnonzero((sensed < first) | (sensed >= last))[:1].tolist():
             span = _spans(self.regulators)[np.flatnonzero(self.acts)[at]]
-            raise error(span, "this regulator measures a phase that its winding has not", "count 'phase' from 1")
+            raise error(
+                span, "this regulator measures a phase that its winding has not", "count 'phase' from 1"
+            )
         # A line has no terminal for its return.
-        has_star = join([np.full(len(each.labels), "Line" not in each.kinds) for each in network.lines], bool)[own]
-        volts = network.volts(self._x)[np.where(of("winding") == 1, network.from_bus[own], network.to_bus[own])]
+        has_star = join(
+            [np.full(len(each.labels), "Line" not in each.kinds) for each in network.lines], bool
+        )[own]
+        volts = network.volts(self._x)[
+            np.where(of("winding") == 1, network.from_bus[own], network.to_bus[own])
+        ]
         return Regulators(
             first,
             last,
@@ -87,7 +110,7 @@ class Automation:
             np.where(back > 0, first + back - 1, np.where(has_star, last - 1, -1)),
             of("target") / volts,
             of("band") / volts,
-            (of("drop_r") + 1j * of("drop_x")) / volts**2,
+            np.asarray((of("drop_r") + 1j * of("drop_x")) / volts**2, np.complex128),
             of("_rated") / volts,
             *map(of, ("step", "min_tap", "max_tap", "_most_steps", "delay", "_reverses_at")),
         )
@@ -109,21 +132,36 @@ class Automation:
         start, end = (np.where(watched >= 0, each, 0) for each in self._ends(watched, of("side")))
         phase, current_phase = (of(name).astype(np.int64) - 1 for name in ("phase", "current_phase"))
         count = np.where(watched >= 0, end - start, last - first)
-        for at in np.flatnonzero((np.minimum(phase, current_phase) < 0) | (np.maximum(phase, current_phase) >= count))[:1]:
+        for at in np.flatnonzero(
+            (np.minimum(phase, current_phase) < 0) | (np.maximum(phase, current_phase) >= count)
+        )[:1]:
             span = _spans(self._controls)[np.flatnonzero(self._switches)[at]]
-            raise error(span, "this control measures a conductor that is not there", "count 'phase' and 'side' from 1")
-        node = np.where(watched >= 0, network.terminal_nodes[start + phase], network.leg_nodes[0][first + phase * (watched < 0)])
+            raise error(
+                span, "this control measures a conductor that is not there", "count 'phase' and 'side' from 1"
+            )
+        node = np.where(
+            watched >= 0,
+            network.terminal_nodes[start + phase],
+            network.leg_nodes[0][first + phase * (watched < 0)],
+        )
         volts = network.volts(self._x)[network.node_buses[node]]
         return Banks(
             *(first, last, node, np.where(watched >= 0, start + current_phase, -1), start, end),
-            *(of("on_below") / volts, of("off_above") / volts, of("on_current") * volts, of("off_current") * volts),
+            *(
+                of("on_below") / volts,
+                of("off_above") / volts,
+                of("on_current") * volts,
+                of("off_current") * volts,
+            ),
             *map(of, ("on_reactive", "off_reactive", "delay", "delay_off")),
         )
 
     def _watched(self) -> Ints:
         """The branch that each control measures, or -1."""
         texts = [text for family in self._controls for text in family.texts["watches"]]
-        names = (f"{each.name}.{label}".lower() for each in self._network.lines for label in each.labels if texts)
+        names = (
+            f"{each.name}.{label}".lower() for each in self._network.lines for label in each.labels if texts
+        )
         places, found = {"": -1} | {name: at for at, name in enumerate(names)}, []
         for at in np.flatnonzero(self._switches).tolist():
             if texts[at].lower() not in places:

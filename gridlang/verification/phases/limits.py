@@ -34,7 +34,9 @@ def limits_of(network: PhaseNetwork, x: Floats, measures: Measures, point: int |
         values = network.member(families, name, x)
         return values if point is None else values[point % len(values), None]
 
-    nodes, buses, lines = (functools.partial(network.names, own) for own in (network.nodes, network.buses, network.lines))
+    nodes, buses, lines = (
+        functools.partial(network.names, own) for own in (network.nodes, network.buses, network.lines)
+    )
     low, high = (member(network.nodes, name) for name in ("vmin", "vmax"))
     voltage, found = measures.phase_voltage, []
     is_held = network.fixed(network.buses, "_substations")[network.node_buses] > 0
@@ -43,7 +45,9 @@ def limits_of(network: PhaseNetwork, x: Floats, measures: Measures, point: int |
         excess = np.where(is_held & ~(excess > TOLERANCE), np.nan, excess)
         found.append(Limit(kinds, nodes, excess, voltage, limit, "pu"))
     if np.isfinite(limit := member(network.buses, "max_unbalance")).any():
-        found.append(Limit(UNBALANCE, buses, measures.unbalance - limit, 100 * measures.unbalance, 100 * limit, "%"))
+        found.append(
+            Limit(UNBALANCE, buses, measures.unbalance - limit, 100 * measures.unbalance, 100 * limit, "%")
+        )
     # Only a limit of zero has no size of its own to be judged by.
     least = 1e-2 * network.compiled.base_power
     for kinds, name, measure, floor, unit in (
@@ -53,5 +57,14 @@ def limits_of(network: PhaseNetwork, x: Floats, measures: Measures, point: int |
     ):
         if np.isfinite(limit := member(network.lines, name)).any():
             value = getattr(measures, measure)
-            found.append(Limit(kinds, lines, (value - limit) / np.where(limit > 0, limit, floor), 1e3 * value, 1e3 * limit, unit))
+            found.append(
+                Limit(
+                    kinds,
+                    lines,
+                    (value - limit) / np.where(limit > 0, limit, floor),
+                    1e3 * value,
+                    1e3 * limit,
+                    unit,
+                )
+            )
     return found

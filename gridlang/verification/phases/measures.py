@@ -35,7 +35,9 @@ class Measures:
     @functools.cached_property
     def has_three_phases(self) -> Bools:
         network = self._network
-        return np.asarray(np.bincount(network.node_buses, network.node_numbers[:-1] <= LAST_PHASE, network.size) == 3)
+        return np.asarray(
+            np.bincount(network.node_buses, network.node_numbers[:-1] <= LAST_PHASE, network.size) == 3
+        )
 
     @functools.cached_property
     def unbalance(self) -> Floats:
@@ -52,7 +54,9 @@ class Measures:
     def _entering(self) -> tuple[Complexes, Complexes]:
         network, powers = self._network, self._flow.terminal_powers
         first, second = (
-            summed(powers, network.terminal_owners, self._owners, ((network.terminal_sides > 1) == is_far) * 1.0)
+            summed(
+                powers, network.terminal_owners, self._owners, ((network.terminal_sides > 1) == is_far) * 1.0
+            )
             for is_far in (False, True)
         )
         return first, second
@@ -87,7 +91,9 @@ class Measures:
         def at_end(phase: int, side: Bools) -> Floats:
             return summed(sizes, network.terminal_owners, self._owners, (side & (numbers == phase)) * 1.0)
 
-        ends = (np.maximum(at_end(phase, is_far), at_end(phase, ~is_far)) for phase in range(1, LAST_PHASE + 1))
+        ends = (
+            np.maximum(at_end(phase, is_far), at_end(phase, ~is_far)) for phase in range(1, LAST_PHASE + 1)
+        )
         return [each[:, : self._lines] / self.volts[network.to_bus] for each in ends]
 
     @functools.cached_property

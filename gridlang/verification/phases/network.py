@@ -20,7 +20,10 @@ class PhaseNetwork(NetworkView):
         self._named = {family.name: family for family in compiled.families}
         self.nodes, self.sources = self.families("Node"), self.families("Substation")
         self.connections, self.owners = self.families("Connection"), [*self.lines, *self.sources]
-        self.terminals, self.conductors = self.parts(self.owners, "terminals"), self.parts(self.owners, "conductors")
+        self.terminals, self.conductors = (
+            self.parts(self.owners, "terminals"),
+            self.parts(self.owners, "conductors"),
+        )
         self.legs, self.draws = self.parts(self.connections, "legs"), self.families("_Draw")
 
     def parts(self, owners: list[CompiledFamily], name: str) -> list[CompiledFamily]:
@@ -39,7 +42,9 @@ class PhaseNetwork(NetworkView):
     def hosts(self, parts: list[CompiledFamily], owners: list[CompiledFamily]) -> Ints:
         """The position of each part's owner."""
         firsts = (self.first_of(owners, family.name.rpartition(".")[0]) for family in parts)
-        return join([first + family.ports["owner"] for first, family in zip(firsts, parts, strict=True)], np.int64)
+        return join(
+            [first + family.ports["owner"] for first, family in zip(firsts, parts, strict=True)], np.int64
+        )
 
     def legs_of(self, family: str) -> tuple[int, CompiledFamily]:
         """Of a device at one bus, and where they begin."""
@@ -82,7 +87,9 @@ class PhaseNetwork(NetworkView):
     @functools.cached_property
     def draw_legs(self) -> Ints:
         firsts = (self.legs_of(family.name.partition(".")[0])[0] for family in self.draws)
-        return join([at + np.arange(len(own.labels)) for at, own in zip(firsts, self.draws, strict=True)], np.int64)
+        return join(
+            [at + np.arange(len(own.labels)) for at, own in zip(firsts, self.draws, strict=True)], np.int64
+        )
 
     @functools.cached_property
     def elements(self) -> list[str]:
@@ -96,7 +103,9 @@ class PhaseNetwork(NetworkView):
     def grid(self, x: Floats) -> PhaseGrid:
         """The network with the decisions of `x`."""
         draws, of = self.draws, functools.partial(self.member, self.draws, x=x)
-        laws = (Law(*(of(f"{name}_{power}") for name in ("impedance", "current", "exponent"))) for power in "pq")
+        laws = (
+            Law(*(of(f"{name}_{power}") for name in ("impedance", "current", "exponent"))) for power in "pq"
+        )
         return PhaseGrid(
             len(self.node_buses),
             x.shape[1] if x.ndim > 1 else self.shape[0] * self.shape[1],
@@ -128,13 +137,19 @@ class PhaseNetwork(NetworkView):
             self.complex_member(self.conductors, "driving_re", "driving_im", x),
             (np.concatenate([own, first, second]), np.concatenate([own, second, first])),
             np.hstack([np.broadcast_to(each, (height, each.shape[1])) for each in values]),
-            (self._siblings(admittances, "first", self.terminals), self._siblings(admittances, "second", self.terminals)),
+            (
+                self._siblings(admittances, "first", self.terminals),
+                self._siblings(admittances, "second", self.terminals),
+            ),
             self.complex_member(admittances, "g", "b", x),
         )
 
     @functools.cached_property
     def turns(self) -> Sparse:
-        links, targets = self.parts(self.owners, "links"), {"conductor": self.conductors, "terminal": self.terminals}
+        links, targets = (
+            self.parts(self.owners, "links"),
+            {"conductor": self.conductors, "terminal": self.terminals},
+        )
         places = tuple(self._siblings(links, name, among) for name, among in targets.items())
         shape = tuple(sum(len(family.labels) for family in among) for among in targets.values())
         return sparse.csr_array((self.fixed(links, "turns"), places), shape)
@@ -153,4 +168,6 @@ def summed(values: Array, owners: Ints, count: int, weights: Array | float = 1.0
     """By operating point, the weighted sum of the values of each owner's parts."""
     weights = np.broadcast_to(weights, len(owners))
     own = np.flatnonzero(weights)
-    return np.asarray((sparse.csr_array((weights[own] * 1, (owners[own], own)), (count, len(owners))) @ values.T).T)
+    return np.asarray(
+        (sparse.csr_array((weights[own] * 1, (owners[own], own)), (count, len(owners))) @ values.T).T
+    )

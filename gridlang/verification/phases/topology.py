@@ -11,10 +11,16 @@ def phase_errors(network: PhaseNetwork) -> list[Diagnostic]:
     """For a missing source, and for nodes that nothing joins to one."""
     buses, nodes = network.buses[0], network.nodes[0]
     if not network.sources:
-        return [Diagnostic(buses.spans[0], "the network has no source", f"add 'Substation grid at {buses.labels[0]}'")]
+        return [
+            Diagnostic(
+                buses.spans[0], "the network has no source", f"add 'Substation grid at {buses.labels[0]}'"
+            )
+        ]
     size, count = len(nodes.labels), len(network.terminal_nodes)
     is_used = (network.terminal_nodes >= 0) & (network.fixed(network.terminals, "_is_live") > 0)
-    touches = sparse.csr_array((np.ones(is_used.sum()), (np.flatnonzero(is_used), network.terminal_nodes[is_used])), (count, size))
+    touches = sparse.csr_array(
+        (np.ones(is_used.sum()), (np.flatnonzero(is_used), network.terminal_nodes[is_used])), (count, size)
+    )
     conductors = abs(network.turns) @ touches
     parts = sparse.csgraph.connected_components(conductors.T @ conductors, directed=False)[1]
     held = network.terminal_nodes[is_used & (network.terminal_owners >= len(network.from_bus))]
@@ -24,4 +30,6 @@ def phase_errors(network: PhaseNetwork) -> list[Diagnostic]:
         return []
     names = listing(nodes.labels[at] for at in cut_off)
     message = f"no closed line leads from a source to {'node' if len(cut_off) == 1 else 'nodes'} {names}"
-    return [Diagnostic(nodes.spans[cut_off[0]], message, "add or close a line, or give the bus fewer 'nodes'")]
+    return [
+        Diagnostic(nodes.spans[cut_off[0]], message, "add or close a line, or give the bus fewer 'nodes'")
+    ]
