@@ -67,3 +67,21 @@ def run(capfd, monkeypatch, tmp_path):
         return (end.value.code, *capfd.readouterr())
 
     return command
+
+
+@pytest.fixture
+def by_opendss(monkeypatch, tmp_path):
+    """Loads a model on `Master.dss`, which it writes. OpenDSS's engine runs in this process, which is quicker."""
+    import gridlang
+    from gridlang.readers.opendss import child
+
+    monkeypatch.setattr("gridlang.readers.opendss.feeder._in_child", child.read)
+    monkeypatch.chdir(tmp_path)
+
+    def load(script, model=""):
+        if isinstance(script, str):
+            Path("Master.dss").write_text(script)
+        Path("m.grid").write_text(f'network "{"Master.dss" if isinstance(script, str) else script}"\n{model}')
+        return gridlang.load("m.grid")
+
+    return load

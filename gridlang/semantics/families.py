@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from attrs import evolve, field, frozen
+from attrs import Factory, evolve, frozen
 
 from gridlang.arrays import Ints, Label, join
 from gridlang.diagnostics import Diagnostic, GridError, Span, error, suggest
@@ -31,7 +31,7 @@ class _Instances:
     ports: dict[str, Selection]
     labels: Sequence[Label] | None = None
     table: Table | None = None
-    places: Mapping[str, Sequence[Place]] = field(factory=dict)
+    places: Mapping[str, Sequence[Place]] = Factory(dict)
     """By phase, for each port."""
 
 

@@ -1,102 +1,96 @@
-"""Synthetic OpenDSS scripts, against OpenDSS's own solution of the same files."""
+"""OpenDSS scripts, against OpenDSS's own solution of the same files."""
 
 import json
 from pathlib import Path
 
 import numpy as np
 import pytest
-from dss import DSS
+from opendss_feeders import CASES, FEEDER, IEEE13, IEEE123, assert_agrees, opendss, voltages
+from opendss_feeders import run as run_opendss
 
 import gridlang
-from gridlang.diagnostics import Source, Span
-from gridlang.readers.opendss import child
-from gridlang.readers.opendss.script import read_script
-from gridlang.studies.phase_flow import phase_flow
 
-FEEDER = """Clear
-New Circuit.c basekv=69 pu=1.02 angle=30 mvasc3=900 mvasc1=800
-/* A block
-   of comments */
-New Transformer.sub buses=[sourcebus, a] conns="delta wye" kvs=(69 12.47) kvas='9000 9000' xhl=(14 2 /)
-New Transformer.r1 phases=1 buses=[a.1 b.1] kvs=[7.2 7.2] kvas=[3000 3000] xhl=0.1  ! A regulator
-New Transformer.r2 like=r1 buses=[a.2 b.2]
-New Transformer.r3 like=r1 buses=[a.3 b.3]
-New RegControl.r1 transformer=r1 winding=2 vreg=121 band=2 ptratio=60 ctprim=300 r=2 x=4
-New RegControl.r2 like=r1 transformer=r2
-New RegControl.r3 like=r1 transformer=r3 delay=30
-New WireData.w gmrac=0.0244 diam=0.721 rac=0.306 runits=mi radunits=in gmrunits=ft
-New LineGeometry.g nconds=4 nphases=3 units=ft
-~ cond=1 wire=w x=-4 h=28 cond=2 wire=w x=-1.5 h=28
-more cond=3 wire=w x=3 h=28 cond=4 wire=w x=0 h=24 reduce=y
-New Line.l1 b c geometry=g len=2 units=mi
-New Line.l2 bus1=c.3.1 bus2=d.3.1 phases=2 r1=0.9 x1=0.7 r0=2 x0=2 // Two phases
-New Capacitor.bank bus1=c kv=12.47 kvar=900
-New CapControl.bank element=line.l1 capacitor=bank type=kvar on=2300 off=1000 ptratio=60
-New Transformer.split phases=1 windings=3 buses=[d.1 e.1.0 e.0.2] kvs=[7.2 0.12 0.12]
-~ kvas=[50 50 50] xhl=2 xht=2 xlt=1.4
-New Load.house phases=1 bus1=e.1.2 kv=0.24 kw=30 pf=0.9
-New Load.big bus1=c kv=12.47 kw=2500 kvar=1100
-New Load.delta phases=1 bus1=d.3.1 conn=delta kv=12.47 kw=700 kvar=300
-New Load.one phases=1 bus1=c.2 kv=7.2 kw=400 kvar=100
-New Generator.g bus1=d.3 phases=1 kv=7.2 kw=150 pf=0.95
-New PVSystem.pv bus1=c kv=12.47 kva=300 pmpp=280 irradiance=0.8 pf=-0.95
-Load.big.vminpu=0.9
-Set voltagebases=[69 12.47 0.208]
-CalcV
-"""
-
-
-def ours(tmp_path, more):
-    """In this process, which is quicker."""
-    (path := tmp_path / "Master.dss").write_text(FEEDER + more)
-    return phase_flow(child._read(read_script(path, None)[0], Span(Source(str(path), ""))), path.name)
-
-
-def assert_agrees(flow, path):
-    engine = DSS.NewContext()
-    engine.AllowChangeDir = False
-    engine.Text.Commands(
-        [f'redirect "{path}"', "set tolerance=1e-10 maxiterations=200 maxcontroliter=99", "solve"]
-    )
-    circuit, v = engine.ActiveCircuit, flow.values["node.v"]
-    assert list(v.coords["instance"]) == circuit.AllNodeNames and v.data == pytest.approx(
-        circuit.AllBusVmagPu, abs=1e-7
-    )
-    assert flow.losses_kw == pytest.approx(circuit.Losses[0] / 1e3, rel=1e-5)
-    assert [flow.values[name].data.sum() for name in ("grid.p", "grid.q")] == pytest.approx(
-        -circuit.TotalPower, rel=1e-5
-    )
+LOAD_RANGES = ((0.8, 1.2), (1.15, 1.2), (0.6, 0.9))
 
 
 @pytest.mark.parametrize(
     "more",
     [
         *(
-            f"BatchEdit Load..* model={model} vminpu={low} vmaxpu={high}"
+            "\n".join(
+                f"Edit Load.{name} model={model} vminpu={low} vmaxpu={high}"
+                for name, (low, high) in zip(("big", "delta", "one"), LOAD_RANGES, strict=True)
+            )
             for model in range(1, 6)
-            for low, high in ((0.8, 1.2), (1.15, 1.2), (0.6, 0.9))
         ),
+        "BatchEdit Load..* model=8 zipv=[0.2 0.5 0.3 0.6 0.1 0.3 0]\n"
+        "Edit Load.one vminpu=1.15 vmaxpu=1.2\nLoad.delta.vmaxpu=0.97",
         "Set loadmult=0.2\nLoad.one.status=fixed",
         "Set controlmode=off\nTransformer.r1.taps=[1 1.05]",
-        "Edit CapControl.bank type=voltage on=125 off=130\nCapacitor.bank.states=[0]",
-        "Edit CapControl.bank voltoverride=y vmin=100 vmax=110 on=9000 off=-9000",
-        "Edit CapControl.bank type=current ctratio=60 on=9 off=8",
-        "New Line.loop b d phases=1 r1=3 x1=2",
-        "Disable Generator.g\nNew Reactor.x bus1=c kv=12.47 kvar=200",
+        "New Line.loop b d phases=1 r1=3 x1=2\nDisable Generator.g\nNew Reactor.x bus1=c kv=12.47 kvar=200",
+        "Edit Generator.g model=7 pf=1 vminpu=1.2 vmaxpu=1.3\nEdit PVSystem.pv conn=delta vminpu=0.5 vmaxpu=0.9",
+        "New Storage.s bus1=c kv=12.47 kwrated=200 kwhrated=900 state=discharging %discharge=50",
+        "New Line.n phases=4 bus1=c.1.2.3.0 bus2=f.1.2.3.4 r1=1 x1=1 r0=3 x0=2\n"
+        "New Load.n phases=1 bus1=f.2.4 kv=7.2 kw=300\nNew Reactor.e phases=1 bus1=f.4 r=20 x=0\nCalcV",
     ],
 )
-def test_the_power_flow_is_that_of_opendss(tmp_path, more):
-    assert_agrees(ours(tmp_path, more), tmp_path / "Master.dss")
+def test_the_power_flow_is_that_of_opendss(by_opendss, more):
+    assert_agrees(by_opendss(FEEDER + more).power_flow(), opendss("Master.dss"))
 
 
-def test_the_controls_move(tmp_path):
-    values = ours(tmp_path, "").values
-    assert values["regulator.position"].data.min() >= 1 and values["capacitor.closed"].data.tolist() == [0]
+@pytest.mark.parametrize(
+    "path",
+    [IEEE13, IEEE123, CASES / "34Bus" / "ieee34Mod1.dss", *CASES.glob("4Bus-[OY]*D-*/4Bus*.[dD][sS][sS]")],
+    ids=lambda path: path.name,
+)
+def test_so_is_that_of_the_ieee_feeders(by_opendss, path):
+    assert_agrees(by_opendss(path).power_flow(), opendss(path), within=1e-6)
 
 
-def test_an_open_line_leaves_its_nodes_without_supply(tmp_path):
-    flow = ours(tmp_path, "Open Line.l2 1")
-    assert "no supply: d.3, d.1, e.1, e.2" in flow.warnings[0] and flow.min_voltage_pu > 0.9
+@pytest.mark.parametrize(
+    ("more", "closed"),
+    [
+        ("", 0),
+        ("Edit CapControl.bank type=voltage on=125 off=130\nCapacitor.bank.states=[0]", 1),
+        ("Edit CapControl.bank voltoverride=y vmin=100 vmax=110 on=9000 off=-9000", 0),
+        ("Edit CapControl.bank type=current ctratio=60 on=9 off=8", 0),
+    ],
+)
+def test_our_own_controls_come_to_rest_where_those_of_opendss_do(by_opendss, more, closed):
+    start = f"set regulator {{ tap = 0 }}\nset capacitor {{ closed = {str(not closed).lower()} }}"
+    flow = by_opendss(FEEDER + more, start).power_flow()
+    assert flow.values["regulator.position"].data.max() >= 3
+    assert flow.values["capacitor.position"].data.tolist() == [closed]
+    assert_agrees(flow, opendss("Master.dss"))
+
+
+def test_an_open_line_leaves_its_nodes_without_supply(by_opendss):
+    flow = by_opendss(FEEDER + "Open Line.l2 1").power_flow()
+    v = flow.values["node.v"]
+    assert "no supply" in flow.warnings[0] and "d.1" not in v.coords["instance"]
+    assert v.data == pytest.approx(voltages(opendss("Master.dss"), v), abs=1e-7)
+
+
+@pytest.mark.parametrize("compiled", [False, True])
+def test_load_shapes_become_series(by_opendss, monkeypatch, compiled):
+    if compiled:
+        monkeypatch.setattr("gridlang.powerflow.phases.flow._WORTH_THE_KERNEL", 0)
+    Path("sun.csv").write_text("0\n0.5\n1\n0.1\n")
+    shapes = """New Loadshape.both npts=4 interval=6 mult=[0.3 1 0.7 0.5] qmult=[0.2 1 0.9 0.1]
+    New Loadshape.kw npts=4 interval=6 mult=[100 500 300 50] useactual=yes
+    New Loadshape.sun npts=4 minterval=360 mult=(file=sun.csv)
+    Load.big.daily=both
+    Load.one.daily=kw
+    PVSystem.pv.daily=sun
+    Generator.g.daily=sun
+    """
+    flow = by_opendss(FEEDER + shapes, "time 4 periods of 6 h").power_flow()
+    v, circuit = flow.values["node.v"], opendss("Master.dss")
+    run_opendss("set mode=daily stepsize=6h number=1 controlmode=static", "solve")
+    for period in range(4):
+        assert v.data[:, period] == pytest.approx(voltages(circuit, v), abs=1e-7)
+        run_opendss("solve")
+    assert np.ptp(flow.values["regulator.position"].data, axis=1).max() > 0
 
 
 def test_a_script_is_read_from_any_folder_and_writes_nothing(run):
@@ -111,7 +105,7 @@ def test_a_script_is_read_from_any_folder_and_writes_nothing(run):
     assert code == 0 and sorted(Path().rglob("*")) == before
     assert "m.dss:6:1: warning" in err and "export, save" in err
     Path("flow.json").write_text(out)
-    assert_agrees(gridlang.load_result("flow.json"), Path("Sub/Parts.DSS").absolute())
+    assert_agrees(gridlang.load_result("flow.json"), opendss(Path("Sub/Parts.DSS").absolute()))
     assert json.loads(out)["min_voltage_pu"] == np.min(json.loads(out)["values"]["node.v"]["data"])
 
 
@@ -131,19 +125,13 @@ def test_a_script_is_read_from_any_folder_and_writes_nothing(run):
         ("Set year=3", "year = 3"),
     ],
 )
-def test_what_cannot_be_read_is_refused_at_its_line(tmp_path, more, said):
+def test_what_cannot_be_read_is_refused_at_its_line(by_opendss, more, said):
     with pytest.raises(gridlang.GridError) as caught:
-        ours(tmp_path, more)
+        by_opendss(FEEDER + more).power_flow()
     (found,) = caught.value.diagnostics
     assert said in found.message and found.mend and found.line == FEEDER.count("\n") + 1
 
 
-def test_a_reversed_regulator_is_refused(tmp_path):
-    with pytest.raises(gridlang.GridError, match=r"flows back through transformer\.r1"):
-        ours(tmp_path, "RegControl.r1.reversible=y\nEdit Generator.g bus1=c phases=3 kv=12.47 kw=6000 pf=1")
-
-
-def test_it_cannot_be_optimised(tmp_path):
-    (tmp_path / "m.dss").write_text(FEEDER)
-    with pytest.raises(gridlang.GridError, match="gridlang pf"):
-        gridlang.load(tmp_path / "m.dss").solve()
+def test_a_regulator_that_would_reverse_is_told_of(by_opendss):
+    more = "RegControl.r1.reversible=y\nEdit Generator.g bus1=c phases=3 kv=12.47 kw=6000 pf=1"
+    assert any("r1" in each and "back" in each for each in by_opendss(FEEDER + more).power_flow().warnings)

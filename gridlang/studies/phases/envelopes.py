@@ -1,7 +1,7 @@
 """The power flows of a network by phase under other uses of its envelopes."""
 
 import numpy as np
-from attrs import fields, has
+from attrs import evolve, fields, has
 
 from gridlang.arrays import Array, Floats, join
 from gridlang.powerflow.phases.flow import PhaseFlow, run_phase_flow
