@@ -1,8 +1,8 @@
-"""Write docs/library.md from the docstrings and equations in stdlib/."""
+"""Write docs/reference/library.md from the docstrings and equations in stdlib/."""
 
 from pathlib import Path
 
 from gridlang.documentation.reference import markdown
 
 if __name__ == "__main__":
-    (Path(__file__).parent.parent / "docs" / "library.md").write_text(markdown(), encoding="utf-8")
+    (Path(__file__).parent.parent / "docs/reference/library.md").write_text(markdown(), encoding="utf-8")

@@ -117,7 +117,7 @@ def _signatures():
 
 
 def library(checkout):
-    page = (checkout / "docs" / "library.md").read_text("utf-8")
+    page = (checkout / "docs" / "reference" / "library.md").read_text("utf-8")
     for name, entry in re.findall(r"^### (\w+)\n(.*?)(?=^##|\Z)", page, re.MULTILINE | re.DOTALL):
         yield f"library {re.search('`(.*?)`', entry)[1]}"
         for heading, rows in re.findall(r"^\| (\w+) \|.*\n\| ---.*\n((?:\|.*\n)+)", entry, re.MULTILINE):

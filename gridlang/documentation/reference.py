@@ -63,7 +63,11 @@ def describe(name: str) -> str:
         from gridlang.semantics.builtins import BUILTINS
 
         if name in BUILTINS:
-            raise error(None, f"'{name}' is part of the language, not of the library", "see docs/language.md")
+            raise error(
+                None,
+                f"'{name}' is part of the language, not of the library",
+                "see docs/reference/language.md",
+            )
         mend = suggest(
             name, (known for kind in _KINDS for known in _names(kind)), "'gridlang doc' lists the names"
         )

@@ -32,22 +32,9 @@ def write_study_report(
 ) -> None:
     check_destination(path)
     with canvas.styled():
-        drawn = [
-            (
-                "Map",
-                "Each bus has the objective of its own case. Its shape tells the limit.",
-                _map(cases, results, site),
-            ),
-            (
-                "Area",
-                "Each point was reached. The lines between them were not checked.",
-                _area(cases, results),
-            ),
-        ]
-        if not any(picture for _, _, picture in drawn):
-            drawn = [("Curves", "", _curves(cases, results))]
         sections = [
-            Section(title, caption, picture._repr_svg_(), []) for title, caption, picture in drawn if picture
+            Section(title, caption, picture._repr_svg_(), [])
+            for title, caption, picture in study_pictures(cases, results, site)
         ]
     rows = cells[1 : _MOST_ROWS + 1]
     sections.append(Section("Cases", "", "", [Table("", cells[0], rows, len(cells) - 1 - len(rows))]))
@@ -59,6 +46,23 @@ def write_study_report(
         sections,
         path,
     )
+
+
+def study_pictures(
+    cases: _Cases, results: Sequence[ResultRecord], site: str | None
+) -> list[tuple[str, str, Picture]]:
+    """Each with its title and caption."""
+    drawn = [
+        (
+            "Map",
+            "Each bus has the objective of its own case. Its shape tells the limit.",
+            _map(cases, results, site),
+        ),
+        ("Area", "Each point was reached. The lines between them were not checked.", _area(cases, results)),
+    ]
+    if not any(picture for _, _, picture in drawn):
+        drawn = [("Curves", "", _curves(cases, results))]
+    return [(title, caption, picture) for title, caption, picture in drawn if picture]
 
 
 def _is_solved(result: ResultRecord) -> bool:

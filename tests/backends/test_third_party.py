@@ -10,7 +10,7 @@ from pathlib import Path
 from pytest import approx
 from three_buses import FEEDER, state
 
-MANUAL = Path(__file__).parents[2] / "docs" / "extending.md"
+MANUAL = Path(__file__).parents[2] / "docs" / "reference" / "backends.md"
 
 
 def test_the_manuals_backend_solves_a_model(tmp_path):

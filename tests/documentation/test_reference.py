@@ -14,7 +14,7 @@ NAMES = [name for kind in KINDS for name in library.names(kind) if not name.star
 
 
 def test_the_manual_is_current():
-    written = (Path(__file__).parents[2] / "docs" / "library.md").read_text(encoding="utf-8")
+    written = (Path(__file__).parents[2] / "docs/reference/library.md").read_text(encoding="utf-8")
     assert written == markdown(), "run scripts/write_library_reference.py"
 
 

@@ -48,7 +48,7 @@ def test_the_outcomes_are_what_the_risks_are_taken_of():
 
 
 def test_the_manual_names_every_key():
-    manual = (Path(__file__).parents[2] / "docs" / "results.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[2] / "docs/reference/results.md").read_text(encoding="utf-8")
     document = json.loads(solved("staged").to_json())
     flow = json.loads(gridlang.loads(MODELS["plain"]).power_flow().to_json())
     keys = {*document, *document["ac_check"], *document["stages"][0], *document["provenance"], *flow}

@@ -11,7 +11,7 @@ from gridlang.semantics.setting import Setting
 from gridlang.syntax import tree as t
 from gridlang.uncertainty.sets import scenario_set
 
-MANUAL = (MODELS.parent / "docs" / "uncertainty.md").read_text("utf-8")
+MANUAL = (MODELS.parent / "docs" / "reference" / "scenarios.md").read_text("utf-8")
 TEXTS = {name: (MODELS / f"{name}.grid").read_text("utf-8") for name in ("scenarios", "sop", "staged")}
 TEXTS |= {f"manual {at}": text for at, text in enumerate(re.findall(r"```grid\n(.*?)```", MANUAL, re.DOTALL))}
 

@@ -1,0 +1,1 @@
+"""The tools that run the manual's examples, draw its pictures and build its site."""
