@@ -9,7 +9,7 @@ theme:
   font: false  # Or the pages would fetch fonts from the internet.
   palette: { primary: custom, accent: custom }
   icon: { logo: material/transmission-tower }
-  features: [navigation.tabs, navigation.sections, navigation.indexes, navigation.footer, search.highlight, content.code.copy]
+  features: [navigation.tabs, navigation.sections, navigation.indexes, navigation.prune, navigation.footer, search.highlight, content.code.copy]
 extra_css: [assets/manual.css]
 extra:
   generator: false

@@ -50,7 +50,9 @@ def pictures():
     for name in PAPERS:
         first = write_paper(name, kept / f"{name}.html", {}, kept)[0]
         first.picture.savefig(
-            HERE.parent / "docs" / "explanation" / "papers" / f"{name}.png", dpi=90, metadata={"Software": None}
+            HERE.parent / "docs" / "explanation" / "papers" / f"{name}.png",
+            dpi=90,
+            metadata={"Software": None},
         )
     return True
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from feeder33 import KV, data, flow, hosting, new_net, paths
+from manual_pages import answers_of
 from scipy import integrate, optimize
 
 import gridlang
@@ -25,7 +26,10 @@ def example(name, *edits):
 
 
 def solved(name, *edits, **options):
-    result = example(name, *edits).solve(jobs=1, **options)
+    return checked(example(name, *edits).solve(jobs=1, **options))
+
+
+def checked(result):
     assert result.status in ("optimal", "feasible") and result.ac_check.passed
     return result
 
@@ -51,7 +55,7 @@ def test_conservation_voltage_takes_pandapowers_best_tap():
         pandapower.runpp(net, numba=False, tolerance_mva=1e-9, max_iteration=50)
         if net.res_bus.vm_pu.min() >= 0.95:
             supplies[position] = 1e3 * net.res_line.p_from_mw[0]
-    result = solved("conservation_voltage")
+    result = checked(answers_of("how-to/conservation-voltage.md")[-1])
     assert result["oltc.position"].item() == min(supplies, key=supplies.get) > -6
     assert result.objective == pytest.approx(min(supplies.values()), rel=1e-6)
 
@@ -93,29 +97,35 @@ def by_opendss(sun):
 def test_volt_var_agrees_with_the_inverter_control_of_opendss():
     powers, losses = map(np.array, zip(*map(by_opendss, (0.2, 0.6, 0.9)), strict=True))
     assert powers[2, 0].real < 1790 and powers[2, 0].imag < -600
-    result, plain = solved("volt_var"), example("volt_var").power_flow()
+    result, plain = checked(*answers_of("how-to/volt-var.md")), example("volt_var").power_flow()
     assert [result.objective, 3 * plain.losses_kw] == pytest.approx([losses.sum()] * 2, rel=1e-4)
     for each in (result, plain):
         assert pytest.approx(powers, abs=0.5) == (each.reports["p"].data + 1j * each.reports["q"].data).T
 
 
 def test_the_hosting_map_is_that_of_bisection_and_proved():
-    rows = example("hosting_map").study({"site": range(2, 34)}, jobs=1).rows
+    rows = answers_of("how-to/hosting-capacity.md")[0].rows
     sizes = [hosting(bus, 0.3, 1.05, 300) for bus in range(2, 34)]
     assert [row["objective [kW]"] for row in rows] == pytest.approx(sizes, rel=1e-5)
     assert {row["status"] for row in rows} == {"optimal"}
-    assert [row["site"] for row in rows if "current" in row["binding limit"]] == [2, 3, 4, 19, 23]
+    assert [int(row["site"]) for row in rows if "current" in row["binding limit"]] == [2, 3, 4, 19, 23]
 
 
 def test_outages_close_the_best_tie_and_count_what_is_not_supplied():
-    result = solved("outages", ("outages(line)", "outages(line[1, 6, 12, 20, 32])"))
+    result = checked(*answers_of("how-to/outages.md"))
     first, *rest = result.outages
     assert (first.dead_buses, first.unserved_kw) == (32, pytest.approx(3715))
-    assert result.energy_not_supplied_kwh == pytest.approx(3715 * 0.1 * 4)
-    for line, outage in zip((6, 12, 20, 32), rest, strict=True):
+    assert result.energy_not_supplied_kwh == pytest.approx(
+        0.1 * 4 * sum(each.unserved_kw for each in result.outages)
+    )
+    for line, outage in zip(range(2, 33), rest, strict=True):
         trees = {tie: paths({line, *range(33, 38)} - {tie}) for tie in range(33, 38)}
         flows = {tie: flow(feeds=each) for tie, each in trees.items() if each is not None}
-        loss, tie = min((each.loss, tie) for tie, each in flows.items() if each.v.min() >= 0.9)
+        holding = [(each.loss, tie) for tie, each in flows.items() if each.v.min() >= 0.9]
+        assert (outage.unserved_kw > 1e-3) == (not holding), line
+        if not holding:
+            continue
+        loss, tie = min(holding)
         assert (outage.status, outage.objective) == ("optimal", pytest.approx(0.1 * loss, rel=1e-5))
         assert [str(move) for move in result.switching if move.scenario == outage.scenario] == [
             f"close line[{tie}]"
@@ -128,23 +138,20 @@ def test_restoration_fills_the_island_as_far_as_whole_loads_allow():
     for bus in cut_off:
         sums |= {each + loads[bus - 1] for each in sums}
     served = max(each for each in sums if each + loads[7] + loads[13] < 600)
-    result = solved("restoration", gap=5e-3)
+    result = checked(*answers_of("how-to/restoration.md"))
     assert float(result["shed.shed"].sum()) == pytest.approx(loads[np.array(cut_off) - 1].sum() - served)
     assert "form an island at bus[14]" in map(str, result.switching)
 
 
-def test_the_rolling_horizon_costs_what_its_schedule_costs(tmp_path):
-    week = pd.read_csv(MODELS / "week.csv")[:48]
-    week.to_csv(tmp_path / "week.csv", index=False)
-    text = (MODELS / "rolling_horizon.grid").read_text("utf-8").replace("168 periods", "48 periods")
-    result = gridlang.loads(text, folder=tmp_path).solve(jobs=1, step="6 h")
+def test_the_rolling_horizon_costs_what_its_schedule_costs():
+    week, (result,) = pd.read_csv(MODELS / "week.csv"), answers_of("how-to/rolling-horizon.md")
     given, prices = result["battery.p"].values[0], np.where((week.hour % 24).between(17, 21), 0.25, 0.08)
     replayed = flow(week.commercial.to_numpy(), {18: 1e3 * week.pv.to_numpy() + given})
     assert result.ac_check.passed and result.objective == pytest.approx(
         prices @ replayed.supply.real, rel=1e-6
     )
     # It is full when each evening begins, and empty when that ends.
-    assert given[prices > 0.1].reshape(2, 5).sum(axis=1) == pytest.approx([0.95 * 1200] * 2, rel=1e-3)
+    assert given[prices > 0.1].reshape(7, 5).sum(axis=1) == pytest.approx([0.95 * 1200] * 7, rel=1e-3)
     assert str(result["battery.p"].timestamp.values[25]).startswith("2016-06-07T01:00")
 
 
@@ -157,7 +164,7 @@ def test_ev_charging_matches_a_search_over_the_power_flow():
     slopes = [price * (flow(level, {bus: -5.5}).supply.real - base) / 5.5 for bus in (18, 18, 25)]
     limits = [(0, 11 * each) for each in there.ravel()]
     cheapest = optimize.linprog(np.ravel(slopes), None, None, np.eye(3).repeat(24, 1), [40, 30, 30], limits)
-    result = solved("ev_charging", gap=1e-7)
+    result = checked(*answers_of("how-to/ev-charging.md"))
     assert result.objective - price @ base == pytest.approx(cheapest.fun, rel=1e-3)
     assert (result["car.p"].values <= 11 * there + 1e-4).all()
 
@@ -182,7 +189,7 @@ def test_the_heat_pumps_keep_a_simulated_building_warm_at_the_least_cost():
         return 4 * price @ flow(0.6, {18: -10 * x[1:7], 30: -10 * x[8:]}).supply.real - 3e4
 
     found = least(cost, np.tile([2.0, *[5] * 6], 2), [(2, 2.3), *[(0, 10)] * 6] * 2, comfort)
-    assert solved("heat_pump").objective - 3e4 == pytest.approx(found.fun, abs=0.05)
+    assert checked(*answers_of("how-to/heat-pump.md")).objective - 3e4 == pytest.approx(found.fun, abs=0.05)
 
 
 def test_reinforcement_takes_the_cheapest_of_all_plans():
@@ -197,13 +204,17 @@ def test_reinforcement_takes_the_cheapest_of_all_plans():
         losses = np.where(holds, found.loss * 2600 * 50e-6 * (1.06 ** -np.arange(5)).sum(), np.inf)
         steps = np.where(kinds[:, None] < before, np.inf, (kinds[:, None] > before) * price[kinds][:, None])
         costs, before = (costs + 1.06**-age * steps.sum(axis=2)).min(axis=1) + 1.06**-age * losses, kinds
-    result = solved("reinforcement", ("line[1 .. 5]", "line[1, 2]"))
+    result = checked(*answers_of("how-to/reinforcement.md"))
+    bundled = (MODELS / "reinforcement.grid").read_text("utf-8").partition("\n\n")[2]
+    assert bundled.replace("line[1 .. 5]", "line[1, 2]") in (
+        MODELS.parent / "docs/how-to/reinforcement.md"
+    ).read_text("utf-8")
     assert (result.status, result.objective) == ("optimal", pytest.approx(costs.min(), rel=1e-5))
     assert result["new.investment"].values.sum() >= 100
 
 
 def test_the_envelopes_are_the_fairest_and_hold_for_any_use():
-    result, buses, total = solved("envelopes"), (10, 18, 25, 33), 0
+    result, buses, total = checked(*answers_of("how-to/operating-envelopes.md")), (10, 18, 25, 33), 0
     assert "the envelopes are proved to hold for any use within them" in result.notes
     uses = np.vstack(
         [[*itertools.product((-1, 1), repeat=4)], np.random.default_rng(0).uniform(-1, 1, (200, 4))]
@@ -243,8 +254,7 @@ def test_nodal_prices_are_pandapowers():
 
 
 def test_the_pq_area_reaches_as_far_as_a_search_does():
-    angles = (45, 160, 270)
-    rows = example("pq_area").study({"angle": [f"{each} deg" for each in angles]}, jobs=1).rows
+    angles, rows = range(0, 360, 30), answers_of("how-to/pq-area.md")[0].rows
 
     def limits(x):
         p, q = x[:3], x[3:]
@@ -263,8 +273,8 @@ def test_the_pq_area_reaches_as_far_as_a_search_does():
 
 
 def test_the_sweep_gives_each_power_flow():
-    rows = example("sweep").study({"size": ["0 kW", "1 MW"], "level": [0.5, 1]}, jobs=1).rows
-    found = flow(np.array([0.5, 1, 0.5, 1]), {18: np.array([0, 0, 1e3, 1e3])})
+    rows = answers_of("how-to/parameter-sweep.md")[0].rows
+    found = flow(np.tile([0.5, 1], 9), {18: np.arange(0.0, 2001, 250).repeat(2)})
     assert [row["objective [kW]"] for row in rows] == pytest.approx(found.loss, rel=1e-6)
     assert [row["lowest [pu]"] for row in rows] == pytest.approx(found.v.min(axis=1), rel=1e-6)
 
@@ -274,7 +284,7 @@ def test_meter_data_gives_each_load_its_column():
     found = flow(
         drawn=np.pad(meters[:, :32] * loads / loads.real, ((0, 0), (1, 0))), injected={18: meters[:, 32]}
     )
-    result = example("meter_data").power_flow()
+    (result,) = answers_of("how-to/meter-data.md")
     assert float(result.reports["energy_lost"]) == pytest.approx(found.loss.sum() / 4, rel=1e-7)
     assert result.reports["lowest"].data == pytest.approx(found.v.min(axis=1), rel=1e-7)
     assert result.timestamps[1] == "2024-06-11T00:15:00+02:00"
@@ -297,13 +307,14 @@ def test_the_diesel_runs_as_the_best_of_all_schedules():
         starts = np.flatnonzero(np.diff(on, prepend=0) > 0)
         if all(all(on[at : at + 3]) for at in starts):
             totals[on] = np.where(on, costs[:, 1:].min(axis=1), costs[:, 0]).sum() + 40 * len(starts)
-    result = solved("diesel")
+    result = checked(*answers_of("how-to/unit-commitment.md"))
     assert result.objective == pytest.approx(min(totals.values()), rel=1e-6)
     assert tuple(result["diesel.running"].values[0]) == min(totals, key=totals.get)
 
 
 def test_the_peak_tariff_charges_each_months_peak():
-    result, level = solved("peak_tariff"), pd.read_csv(MODELS / "year.csv").commercial.to_numpy()
+    result = checked(*answers_of("how-to/peak-shaving.md"))
+    level = pd.read_csv(MODELS / "year.csv").commercial.to_numpy()
     months = pd.date_range("2016-01-01", periods=8760, freq="h").month
     supply, floor = (
         pd.Series(flow(level, {6: given}).supply.real).groupby(months)

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from manual_pages import answers_of
 
 import gridlang
 
@@ -41,7 +42,7 @@ def test_storage_matches_a_hand_written_model(backend):
 
 
 def test_losses_is_proved_and_brackets_the_dynamic_programme():
-    result = solved("losses")
+    (result,) = answers_of("how-to/losses.md")
     assert result.status == "optimal"
     assert result.bound <= 2356.245 and 2356.23 <= result.objective <= 2356.24 * 1.001
     assert (np.diff(result["cb.position"].values) != 0).sum(axis=1).max() <= 5
@@ -64,7 +65,7 @@ def test_voltage_relaxed_is_the_false_answer():
 
 
 def test_reconfigure_finds_the_published_optimum():
-    result = solved("reconfigure")
+    (result,) = answers_of("how-to/reconfiguration.md")
     closed = result["line.closed"]
     assert result.status == "optimal"
     assert result.objective == pytest.approx(139.551, rel=1e-5)
@@ -72,7 +73,7 @@ def test_reconfigure_finds_the_published_optimum():
 
 
 def test_sop_finds_the_reference_ratings():
-    result = solved("sop", gap=1e-5)
+    (result,) = answers_of("how-to/soft-open-points.md")
     assert result.status == "optimal"
     assert result.objective == pytest.approx(783174, rel=1e-5)
     assert result["sop.rating"].values.tolist() == pytest.approx([400, 400, 200, 0, 0])

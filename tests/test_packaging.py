@@ -1,40 +1,50 @@
-import os
-import shutil
-import subprocess
+"""gridlang as a user installs it. benchmarks/installed.py also fetches its dependencies, and solves every example."""
+
 import sys
-import sysconfig
-import zipfile
 from pathlib import Path
 
-ROOT = Path(__file__).parents[1]
-FOLDERS = {
-    "gridlang": "gridlang",
-    **{name: f"gridlang_{name}" for name in ("backends", "grammar", "models", "stdlib")},
+import pytest
+from installed import PACKAGES, ROOT, WAYS, call, examples, install, run_example
+
+# One process for all, since starting takes longer than most checks.
+COPY_AND_CHECK = """
+import contextlib, pathlib, sys
+import gridlang
+from gridlang.cli.app import app
+
+assert pathlib.Path(gridlang.__file__).is_relative_to(sys.prefix)
+for name in sys.argv[1:]:
+    pathlib.Path(name).mkdir()
+    with contextlib.chdir(name):
+        app.main(["example", name], standalone_mode=False)
+        app.main(["check", f"{name}.grid"], standalone_mode=False)
+"""
+SOLVED = {
+    "wheel": {"storage": "31438.4 CNY", "hosting_map": "upper voltage limit at bus[18]"},
+    "git": {"diesel": "4243.88 USD", "meter_data": "1716.26 kWh"},
 }
 
 
-def test_a_wheel_holds_every_file_and_runs_outside_the_checkout(tmp_path):
-    source, site = tmp_path / "source", tmp_path / "site"
-    for folder in FOLDERS:
-        shutil.copytree(ROOT / folder, source / folder, ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("pyproject.toml", "README.md", "LICENSE"):
-        shutil.copy(ROOT / name, source)
-    wanted = {
-        f"{package}/{path.relative_to(source / folder).as_posix()}"
-        for folder, package in FOLDERS.items()
-        for path in (source / folder).rglob("*.*")
-    }
-    subprocess.run(
-        [sys.executable, "-m", "build", "--wheel", "--no-isolation", source], check=True, capture_output=True
-    )
-    with zipfile.ZipFile(next((source / "dist").glob("*.whl"))) as wheel:
-        assert wanted <= set(wheel.namelist())
-        wheel.extractall(site)
-    # Without `site`, Python does not see the checkout's own installation.
-    environment = {**os.environ, "PYTHONPATH": os.pathsep.join([str(site), sysconfig.get_path("purelib")])}
-    for arguments in (["example", "storage"], ["solve", "storage.grid"]):
-        command = [sys.executable, "-S", "-m", "gridlang", *arguments]
-        done = subprocess.run(
-            command, cwd=tmp_path, env=environment, check=True, capture_output=True, text=True
+def contents(folder):
+    paths = (path for path in folder.rglob("*.*") if "__pycache__" not in path.parts)
+    return {path.relative_to(folder): path.read_bytes() for path in paths}
+
+
+@pytest.mark.parametrize("way", WAYS)
+def test_an_installation_holds_every_file_and_runs_the_examples(way, tmp_path):
+    programs = install(way, tmp_path, [each for each in sys.path if Path(each).name == "site-packages"])
+    site = next(programs.parent.glob("lib/*/site-packages"))
+    for folder, package in PACKAGES.items():
+        assert contents(site / package) == contents(ROOT / folder), package
+
+    names = examples(programs)
+    assert names == sorted(path.stem for path in (ROOT / "models").glob("*.grid"))
+    # Both installations have the checkout's very bytes, so each takes half of the examples.
+    own = names[WAYS.index(way) :: len(WAYS)]
+    assert call(programs / "python", "-c", COPY_AND_CHECK, *own, folder=tmp_path).count("Copied") == len(own)
+
+    for name, answer in SOLVED[way].items():
+        assert answer in run_example(programs, name, tmp_path / f"solved {name}", "--jobs=1")
+        assert (tmp_path / f"solved {name}" / f"{name}.html").exists() == (
+            name in ("hosting_map", "meter_data")
         )
-    assert "31438.4 CNY" in done.stdout

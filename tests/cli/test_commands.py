@@ -177,7 +177,7 @@ def test_every_example_is_copied_with_its_data(run):
     } <= set(names)
     for name in names:
         assert run("example", name)[0] == 0
-        gridlang.load(f"{name}.grid")
+        assert Path(f"{name}.grid").exists()  # tests/test_packaging.py compiles each with its data.
     Path("day.csv").write_text("mine")
     assert run("example", "losses")[0] == 2
     assert Path("day.csv").read_text() == "mine"

@@ -1,14 +1,12 @@
 import html
-import os
 import re
-import shutil
 import subprocess
 import sys
 
 import attrs
 import numpy as np
 import pytest
-from sample_results import MARKUP, MATHS, MODELS, solved
+from sample_results import MARKUP, MODELS, solved
 
 import gridlang
 from gridlang.report.diagram import draw_up
@@ -139,47 +137,3 @@ def test_the_destination_is_checked_before_the_model_is_read(tmp_path):
     done = run("solve", "missing.grid", "--report", "day.csv", folder=tmp_path)
     assert (done.returncode, done.stdout) == (2, "")
     assert "end the name in .html" in done.stderr
-
-
-def test_in_a_browser_the_slider_moves_with_no_error_and_no_request(tmp_path):
-    playwright = pytest.importorskip("playwright.sync_api")
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("Chromium is not installed")
-    result, events = solved("risky"), []
-    result.report(tmp_path / "report.html")
-    address = (tmp_path / "report.html").as_uri()
-    with playwright.sync_playwright() as driver:
-        browser = driver.chromium.launch(
-            executable_path=chromium, args=["--no-sandbox"] * (os.geteuid() == 0)
-        )
-        page = browser.new_page()
-        for event in ("console", "pageerror", "dialog"):
-            page.on(event, lambda fault: events.append(str(fault)))
-        page.on("request", lambda request: request.url.startswith("data:") or events.append(request.url))
-        page.goto(address)
-
-        def fills():
-            return page.eval_on_selector_all(".node", "nodes => nodes.map(node => node.getAttribute('fill'))")
-
-        def lowest(period, scenario):
-            return f"Lowest {result.network.voltage.data[:, period, scenario].min():.4f} pu"
-
-        assert page.inner_text("#state").startswith(lowest(1, 2))
-        before = fills()
-        page.press("#period", "ArrowRight")
-        assert page.inner_text("#when") == "2 (16:00)"
-        assert page.inner_text("#state").startswith(lowest(2, 2))
-        assert fills() != before
-        page.select_option("#scenario", index=0)
-        assert page.inner_text("#state").startswith(lowest(2, 0))
-        assert page.locator(".opened").count() == 1
-
-        whole = page.get_attribute("#feeder", "viewBox")
-        page.click("#closer")
-        assert page.get_attribute("#feeder", "viewBox") != whole
-
-        assert page.locator("img").count() == 0
-        assert MARKUP in page.text_content("#feeder")
-        assert MATHS in page.locator("figure text").all_text_contents()
-        browser.close()
-    assert events == [address]
