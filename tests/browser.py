@@ -11,6 +11,7 @@ SMALLEST_LETTERS_PX = 6
 _LAYOUT_FAULTS = """([width, smallest]) => {
   const page = document.documentElement, faults = [];
   const all = (selector) => [...document.querySelectorAll(selector)];
+  for (const each of document.getAnimations()) each.finish();
   if (innerWidth !== width) faults.push(`the window is ${innerWidth} px wide`);
   if (page.scrollWidth > page.clientWidth) faults.push(`the page is ${page.scrollWidth} px wide`);
   for (const image of document.images) if (!image.naturalWidth) faults.push(`${image.src} has not loaded`);
