@@ -134,6 +134,6 @@ def test_a_stale_page_fails_until_the_script_has_rewritten_it(tmp_path, monkeypa
     page.write_text(text.replace("27.48", "27.58"))
     with pytest.raises(AssertionError, match=r"(?s)is stale.*27\.58.*is now.*27\.48"):
         followed(page)
-    page.write_text(text.replace("solve three_bus", "solve missing"))
+    page.write_text(text.replace(" | head", " --set missing=1 | head"))
     with pytest.raises(RuntimeError, match="exits with 2"):
         followed(page)
