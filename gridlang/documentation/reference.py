@@ -68,7 +68,11 @@ def describe(name: str, by_phase: bool = False) -> str:
         from gridlang.semantics.builtins import BUILTINS
 
         if name in BUILTINS:
-            raise error(None, f"'{name}' is part of the language, not of the library", "see docs/language.md")
+            raise error(
+                None,
+                f"'{name}' is part of the language, not of the library",
+                "see docs/reference/language.md",
+            )
         mend = suggest(
             name,
             (known for kind, own, _ in _SECTIONS for known in _names(kind, own)),
