@@ -7,6 +7,7 @@ Active, reactive and apparent power share a dimension. Each currency is a dimens
 import functools
 import math
 import re
+import warnings
 from typing import TypeAlias
 
 from attrs import frozen
@@ -113,6 +114,19 @@ def parse_unit(text: str, span: Span | None = None) -> Unit:
         if name != text and not same:
             mend += f" If '{name}' is a value, put spaces around the operator before it"
         raise error(span, f"unknown unit '{name}'", mend) from None
+
+
+def unit_of_array(array: object, span: Span | None) -> Unit | None:
+    """From its attribute `units`, as in netCDF files, or `unit`, as in JSON results."""
+    attributes = getattr(array, "attrs", {})
+    texts = [str(attributes[key]) for key in ("units", "unit") if attributes.get(key)]
+    if len(set(texts)) > 1:
+        # A result's array has both, and whoever converts it may change only one.
+        message = (
+            f"the array's 'units' is {texts[0]} and its 'unit' is {texts[1]}, so it is taken in {texts[0]}"
+        )
+        warnings.warn(f"{message}; make the two attributes agree, or remove one", stacklevel=2)
+    return parse_unit(texts[0], span) if texts else None
 
 
 def respell(text: str) -> str:

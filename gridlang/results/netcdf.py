@@ -101,7 +101,7 @@ def _write_numbers(file: Any, quantities: dict[str, Quantity], dimensions: dict[
             made = file.createVariable(
                 name, "f8", dimensions[name], chunksizes=chunk, chunk_cache=chunk and 1 << 16
             )
-            made.units = quantities[name].unit
+            made.units = made.unit = quantities[name].unit
         return file.variables[name]
 
     sources: dict[Source, dict[str, list[str]]] = {}

@@ -130,8 +130,7 @@ def _given_value(statement: t.Definition, given: Any, scope: Scope) -> tuple[obj
         raise error(
             statement.span, message, "pass a string such as '5 kW', or one number a period with no gaps"
         )
-    text = getattr(given, "attrs", {}).get("units")
-    unit = units.parse_unit(text, statement.span) if text else None
+    unit = units.unit_of_array(given, statement.span)
     data = Data(
         array.ravel() * (unit.scale if unit else 1),
         unit.dimension if unit else units.PLAIN,

@@ -15,7 +15,7 @@ from gridlang.syntax.parser import parse_expression
 from gridlang.uncertainty.listed import gathered
 from gridlang.uncertainty.outcomes import Change, Outcomes, check_size, checked, replacing, width_of
 from gridlang.uncertainty.targets import Target, find_target
-from gridlang.units import parse_unit
+from gridlang.units import unit_of_array
 
 _CALLER = "scenarios"
 
@@ -70,8 +70,7 @@ def _change(target: Target, values: Any, count: int) -> Change:
         return gathered(count, [(row, target, numbers) for row, numbers in enumerate(rows)])
 
     span, periods, instances = target.node.span, target.scope.model.clock[0], len(target.positions)
-    text = getattr(values, "attrs", {}).get("units")
-    unit = parse_unit(text, span) if text else None
+    unit = unit_of_array(values, span)
     try:
         array = np.asarray(_in_axis_order(values, target), float)
     except (TypeError, ValueError, KeyError):

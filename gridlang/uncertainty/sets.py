@@ -55,7 +55,7 @@ def scenarios_from_data(
     """`data` maps names such as `"level"` or `"load[3].p"` to one entry a scenario.
 
     The entries are strings such as `"5 kW"`, or form an array by scenario, then period if the model has
-    time, then instance. An array's unit is in `attrs["units"]`, or is the one after its series' `in`.
+    time, then instance. An array's unit is its attribute `units` or `unit`, or the one after its series' `in`.
     """
     return as_scenario_set(from_data(_forecast(sources, formulation), data, probabilities, labels))
 
