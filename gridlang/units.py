@@ -88,6 +88,11 @@ def _registry() -> dict[str, tuple[float, Dimension]]:
 _KNOWN = _registry()
 
 
+def names() -> list[str]:
+    """Every unit that is one word."""
+    return [name for name in _KNOWN if name != "1"]
+
+
 @functools.cache
 def _parse(text: str) -> Unit:
     scale, dimension = 1.0, PLAIN

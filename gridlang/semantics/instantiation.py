@@ -33,8 +33,7 @@ class Instantiation:
     """It joins the parts of a `Context`, and keeps no state of its own but the count of calls."""
 
     def __init__(self, sources: Sources, setting: Setting) -> None:
-        builder = TemplateBuilder(setting.probabilities) if setting.template else ProblemBuilder()
-        self.setting, self.output, self.memo = setting, Output(builder), Memo()
+        self.setting, self.output, self.memo = setting, Output(self._builder(setting)), Memo()
         self.errors = ErrorLog(functools.partial(blamed, self))
         self.members, self.assignments = Members(self), Assignments(self)
         self.sets: list[t.Set] = []
@@ -45,6 +44,9 @@ class Instantiation:
         self.sets = self.names.of_kind(t.Set)
         with self.errors.reporting():
             self.sets += overriding_sets(self.names)
+
+    def _builder(self, setting: Setting) -> ProblemBuilder:
+        return TemplateBuilder(setting.probabilities) if setting.template else ProblemBuilder()
 
     def evaluate(self, node: t.Expression, scope: Scope) -> object:
         return evaluator.evaluate(node, scope)

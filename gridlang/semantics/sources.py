@@ -65,6 +65,10 @@ class Sources:
 
         return self._once(f"sheet {sheet!r}", name, lambda path: read_workbook(path, name.span, sheet))
 
+    def extract(self, rows: Rows, call: t.Call, scope: Any, read: Callable[[], _T]) -> _T:
+        """What a call takes from a file's rows. An editor keeps that from one keystroke to the next."""
+        return read()
+
     def edited(self, edit: Callable[[tuple[t.Statement, ...]], tuple[t.Statement, ...]]) -> Sources:
         """With `edit` made to the statements of the model and of each file that it has imported."""
 

@@ -89,12 +89,16 @@ def _csv(node: t.Call, scope: Scope) -> Table | Data:
         mend = 'write for example ";" or "tab"'
         raise error(given.nodes["delimiter"].span, "a delimiter is one character", mend)
     rows = scope.model.names.sources.table(given.file, encoding, delimiter, given.text("column") or "")
-    return _read(rows, given, node)
+    return _recalled(rows, given, node)
 
 
 def _excel(node: t.Call, scope: Scope) -> Table | Data:
     given = _Arguments(bind(node, ["file"], ["column", "sheet", *_FOR_ALL]), scope)
-    return _read(scope.model.names.sources.workbook(given.file, given.text("sheet")), given, node)
+    return _recalled(scope.model.names.sources.workbook(given.file, given.text("sheet")), given, node)
+
+
+def _recalled(rows: Rows, given: _Arguments, call: t.Call) -> Table | Data:
+    return given.scope.model.names.sources.extract(rows, call, given.scope, lambda: _read(rows, given, call))
 
 
 def _read(rows: Rows, given: _Arguments, call: t.Call) -> Table | Data:

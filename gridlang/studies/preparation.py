@@ -213,13 +213,16 @@ class Study:
                 return prepared
         return None
 
+    def _instantiation(self, setting: Setting) -> Instantiation:
+        return Instantiation(self.sources, setting)
+
     def compile(self, step: Step, setting: Setting) -> Prepared:
         fixed = setting.fixed
         decide = [node for part in step.parts for node in part.directives("decide")]
         shared: list[str] = []
         with self._outline.errors.reporting():
             shared = decided_names(decide, self._outline)
-        model = Instantiation(self.sources, evolve(setting, shared=frozenset(shared)))
+        model = self._instantiation(evolve(setting, shared=frozenset(shared)))
         model.errors.diagnostics += self._outline.errors.diagnostics
         model.errors.failed |= self._outline.errors.failed
         compiled = compile_model(model, step.statements)

@@ -67,9 +67,19 @@ def parse_tree(text: str) -> Any:
 
 def parse_with_tokens(text: str) -> tuple[Any, list[Token]]:
     """Lark's tree, and every token that the parser took, keywords and brackets included."""
-    parser: Any = _lark().parse_interactive(text, start="file")
+    parser = parse_interactively(text)
     tokens = parser.exhaust_lexer()
     return parser.feed_eof(tokens[-1] if tokens else None), tokens
+
+
+def parse_interactively(text: str) -> Any:
+    """Lark's parser before the first token of `text`. At each step it tells which tokens it would take."""
+    return _lark().parse_interactive(text, start="file")
+
+
+def fixed_tokens() -> dict[str, str]:
+    """The text of each keyword and sign, by the name of its terminal."""
+    return {each.name: each.pattern.value for each in _lark().terminals if each.pattern.type == "str"}
 
 
 def parse(source: Source) -> t.File:
