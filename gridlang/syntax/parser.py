@@ -2,7 +2,7 @@
 
 import functools
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from attrs import frozen
@@ -89,14 +89,21 @@ def parse(source: Source) -> t.File:
     return parsed.file
 
 
-def parse_leniently(source: Source) -> Parsed:
+def statements_of(source: Source, text: str) -> tuple[t.Statement, ...]:
+    """`text` is the source's, with some lines blanked."""
+    return tuple(Builder(source).build(parse_tree(text)))
+
+
+def parse_leniently(
+    source: Source, read: Callable[[Source, str], tuple[t.Statement, ...]] = statements_of
+) -> Parsed:
     """Parse, blanking each invalid line and trying again."""
     lines, errors = source.text.split("\n"), list[Diagnostic]()
     # Every error costs another pass, so a very long file gets fewer.
     most_errors = min(_MOST_ERRORS, MOST_TOKENS // max(checked_length(source), 1))
     while len(errors) < most_errors:
         try:
-            statements = Builder(source).build(parse_tree("\n".join(lines)))
+            statements = read(source, "\n".join(lines))
         except UnexpectedInput as err:
             errors.append(describe(err, source, lines, _lark()))
             # Where an unclosed block should end is unknown, so whatever follows would be misjudged.

@@ -38,7 +38,7 @@ def scenario_set(
     model = _forecast(sources, formulation)
     outcomes = None
     with model.errors.reporting(span=name.span):
-        outcomes = _named(model, name, seed)
+        outcomes = named_set(model, name, seed)
     model.errors.raise_any()
     if warnings is not None:
         warnings += model.errors.diagnostics
@@ -66,7 +66,7 @@ def _forecast(sources: Sources, formulation: str | None) -> Instantiation:
     return model
 
 
-def _named(model: Context, name: t.Word, seed: int) -> Outcomes | None:
+def named_set(model: Context, name: t.Word, seed: int) -> Outcomes | None:
     declared = model.names.declared("scenarios")
     statement = declared.get(name.text)
     if isinstance(statement, t.Scenarios):
@@ -104,7 +104,7 @@ def _evaluate(node: t.Expression, statement: t.Scenarios, scope: Scope, seed: in
 
     match node:
         case t.Word():
-            return _named(scope.model, node, seed)
+            return named_set(scope.model, node, seed)
         case t.IfElse():
             return inner(node.then if expressions.holds(node.condition, scope) else node.otherwise)
         case t.Operation(operator="*", operands=(first, second)):
