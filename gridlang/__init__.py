@@ -23,5 +23,10 @@ def __getattr__(name: str) -> Any:
     return getattr(importlib.import_module(f"gridlang.{_HOMES.get(name, 'api.model')}"), name)
 
 
+def load_ipython_extension(shell: Any) -> None:
+    """IPython calls this for `%load_ext gridlang`, which adds the cell magic `%%grid`."""
+    importlib.import_module("gridlang.notebook").register(shell)
+
+
 def __dir__() -> list[str]:
     return __all__

@@ -2,7 +2,7 @@
 
 import click
 
-from gridlang.cli import solving, tools, viewing
+from gridlang.cli import editor, solving, tools, viewing
 
 
 class _InOrder(click.Group):
@@ -20,6 +20,7 @@ class _InOrder(click.Group):
         tools.example,
         tools.export,
         tools.fmt,
+        editor.lsp,
         viewing.report,
         viewing.doc,
         viewing.paper,

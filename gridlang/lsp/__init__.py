@@ -1,0 +1,1 @@
+"""The language server. It builds no rows and never solves."""

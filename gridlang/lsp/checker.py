@@ -1,0 +1,139 @@
+"""When the open models are checked, and what is published of it."""
+
+import asyncio
+import logging
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+
+from attrs import frozen
+from lsprotocol import types
+
+from gridlang.diagnostics import Diagnostic
+from gridlang.lsp import checking
+from gridlang.lsp.documents import Document
+from gridlang.lsp.findings import Finding, carried_over, placed
+from gridlang.lsp.reading import Cancelled, Reading
+from gridlang.lsp.workspace import Workspace
+
+_BURST, _PAUSE, _DISK = 0.01, 0.4, 1.0
+"""Seconds: to gather changes that come together, before the thorough check, and between two looks at the disk."""
+_FAULT = "gridlang failed to check this model", "report this as a fault in gridlang, with the server's log"
+
+
+@frozen
+class _Report:
+    """`late` is what only the thorough check finds. It stays while the user types, or it would flicker."""
+
+    reading: Reading
+    found: list[Finding]
+    late: list[Finding]
+    is_thorough: bool = False
+
+
+class Checker:
+    def __init__(self, publish: Callable[[types.PublishDiagnosticsParams], None]) -> None:
+        self._publish, self._workspace = publish, Workspace()
+        self._reports: dict[str, _Report] = {}
+        self._sent: dict[str, types.PublishDiagnosticsParams] = {}
+        self._task: asyncio.Task[None] | None = None
+        # A cancelled check runs on to its next stop, which must not hold up the next keystroke's.
+        self._threads = ThreadPoolExecutor(3, "check")
+
+    def update(self, workspace: Workspace) -> None:
+        """Give up the checks of older texts, and begin with these."""
+        self.stop()
+        self._workspace = workspace
+        self._task = asyncio.ensure_future(self._keep_up(workspace))
+
+    def stop(self) -> None:
+        if self._task:
+            self._task.cancel()
+
+    def findings(self, document: Document) -> list[Finding]:
+        """Those of this very text."""
+        return [each for each in self._findings() if each.document is document]
+
+    async def _keep_up(self, workspace: Workspace) -> None:
+        await asyncio.sleep(_BURST)
+        while True:
+            await self._round(workspace)
+            await asyncio.sleep(_DISK)
+
+    async def _round(self, workspace: Workspace) -> None:
+        models = await asyncio.get_running_loop().run_in_executor(self._threads, _models, workspace)
+        self._reports = {name: each for name, each in self._reports.items() if name in models}
+        for name, (root, *parts) in models.items():
+            old = self._reports.get(name)
+            is_known = old and all(each.name in old.reading.documents for each in parts)
+            if not (old and is_known and old.reading.holds_for(workspace)):
+                reading = Reading(workspace, root)
+                found = await self._checked(checking.quick, reading, parts)
+                late = list(carried_over(old.late if old else (), reading))
+                self._reports[name] = _Report(reading, found, late)
+                self._send()
+        self._send()
+        if waiting := [name for name in models if not self._reports[name].is_thorough]:
+            await asyncio.sleep(_PAUSE)
+        for name in waiting:
+            old, (root, *parts) = self._reports[name], models[name]
+            reading, early = Reading(workspace, root), {each.key for each in old.found}
+            found = await self._checked(checking.thorough, reading, parts)
+            # A file that changed between the two checks has them both run again.
+            reading.stamps.update(old.reading.stamps)
+            late = [each for each in found if each.key not in early]
+            self._reports[name] = _Report(reading, [each for each in found if each.key in early], late, True)
+            self._send()
+
+    async def _checked(
+        self, check: Callable[[Reading], list[Diagnostic]], reading: Reading, parts: list[Document]
+    ) -> list[Finding]:
+        def run() -> list[Finding]:
+            try:
+                found = check(reading)
+            except Cancelled:
+                return []
+            except Exception:
+                logging.getLogger(__name__).exception("The check of %s failed", reading.root.name)
+                found = [Diagnostic(None, *_FAULT, severity="information")]
+            # An open file that the model imports only under a false `if` still has its syntax.
+            unread = [reading.parsed(each) for each in parts if each.name not in reading.documents]
+            return placed([*found, *(error for each in unread for error in each.errors)], reading)
+
+        try:
+            return await asyncio.get_running_loop().run_in_executor(self._threads, run)
+        except asyncio.CancelledError:
+            reading.cancelled.set()
+            raise
+
+    def _findings(self) -> list[Finding]:
+        every = (each for report in self._reports.values() for each in (*report.late, *report.found))
+        return list({each.key: each for each in every}.values())
+
+    def _send(self) -> None:
+        """What has changed. A text that no check has seen yet keeps what it shows."""
+        workspace = self._workspace
+        seen = [each for report in self._reports.values() for each in report.reading.documents.values()]
+        waiting = {
+            workspace.buffers[each.name].uri
+            for each in seen
+            if workspace.buffers.get(each.name, each) is not each
+        }
+        shown = {each.uri: types.PublishDiagnosticsParams(each.uri, [], each.version) for each in seen}
+        for finding in self._findings():
+            own = shown[finding.document.uri]
+            own.diagnostics = [*own.diagnostics, finding.shown(workspace)]
+        for uri in self._sent.keys() - shown.keys():
+            shown[uri] = types.PublishDiagnosticsParams(uri, [])
+        for uri, own in shown.items():
+            if uri not in waiting and own != self._sent.get(uri, types.PublishDiagnosticsParams(uri, [])):
+                self._sent[uri] = own
+                self._publish(own)
+
+
+def _models(workspace: Workspace) -> dict[str, list[Document]]:
+    """Each main file, and after it the open texts of its model. That of the latest change comes first."""
+    models: dict[str, list[Document]] = {}
+    for each in reversed(list(workspace.buffers.values())):
+        root = workspace.roots(each)[0]
+        models.setdefault(root.name, [root]).append(each)
+    return models
