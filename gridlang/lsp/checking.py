@@ -191,7 +191,7 @@ def _check_statements(model: Instantiation, step: Step) -> None:
         for goal in (each for each in part.statements if isinstance(each, t.Goal)):
             with model.errors.reporting(span=goal.span):
                 objectives[-1] += [compiler._objective(model, goal, node) for node in goal.objectives]
-    if model.errors.failed:
+    if model.errors.failed or any(each.severity == "error" for each in model.errors.diagnostics):
         return
     with model.errors.reporting():
         check_decided(_decided(step), model)

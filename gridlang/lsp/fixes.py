@@ -78,14 +78,15 @@ def _suggestion(match: re.Match[str], found: Diagnostic, span: Span, document: D
     """The span may be more than the slip, as with one factor of a unit, a heading or a file's name in quotes."""
     text, meant = span.text, match[1]
     named = [re.split(r"[/\\]", each)[-1] for each in re.findall(r"'([^']+)'", found.message)]
-    words = [*named, *found.message.split()[-1:]]
+    # A label is the one slip that its message does not quote.
+    label = None if named else re.fullmatch(r"there is no \w+ (.+)", found.message)
+    words = [label[1]] if label else named
     slips = [slip for word in words if word for slip in re.finditer(rf"(?<!\w){re.escape(word)}(?!\w)", text)]
     if slips := [each for each in slips if each[0] != meant]:
         slip = max(
             slips, key=lambda each: difflib.SequenceMatcher(None, each[0].lower(), meant.lower()).ratio()
         )
-        is_label = found.message.startswith("there is no ") and "'" not in found.message
-        needs_quotes = is_label and '"' not in text and not (meant.isidentifier() or meant.isdecimal())
+        needs_quotes = label and '"' not in text and not (meant.isidentifier() or meant.isdecimal())
         yield _change(_part(span, *slip.span()), f'"{meant}"' if needs_quotes else meant)
 
 
@@ -256,13 +257,18 @@ def _closer(match: re.Match[str], found: Diagnostic, span: Span, document: Docum
     elif match[1] == "}":
         yield Fix(title, _end_of(document, last), " }")
     else:
-        # It closes before the statement's unit or description, and before the end of a block.
-        line = recovery.without_comment(document.lines[last - 1]).rstrip()
-        tail = re.search(
-            r'(?:\s+in\s+[^\s()]+)?(?:(?<![,=(\s])\s+"[^"]*")?(?:\s*[{}].*)?$', line[span.column :]
-        )
-        end = span.column + tail.start() if tail and last == span.line else len(line)
-        yield Fix(title, document.span(last, end, end), match[1])
+        yield Fix(title, _end_of(document, last), match[1])
+
+
+@_rule(r"put an operator, a comma|expected ")
+def _early_closer(match: re.Match[str], found: Diagnostic, span: Span, document: Document) -> Iterator[Fix]:
+    """In `sum(x in kW`, the parser stops at a word before it can miss the bracket."""
+    line = document.lines[span.line - 1]
+    before = line[: span.column - 1].rstrip()
+    for bracket, _ in recovery.open_brackets([before])[-1:]:
+        closer = {"(": ")", "[": "]"}.get(bracket)
+        if closer and line.count(bracket) > line.count(closer):
+            yield Fix(f"Add the '{closer}'", document.span(span.line, len(before), len(before)), closer)
 
 
 @_rule(r'close the text with a second "')

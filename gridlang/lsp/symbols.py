@@ -118,8 +118,10 @@ class Symbols:
 
     def find(self, kind: str, word: t.Word) -> Symbol | None:
         """A device, function, formulation or network. The model's own hides the library's, but not from it."""
-        own = None if word.span.source.library else self.table(kind).get(word.text)
-        return own or _from_library(kind, word.text)
+        own = self.table(kind).get(word.text)
+        return (
+            own if own and (own.is_fixed or not word.span.source.library) else _from_library(kind, word.text)
+        )
 
     def every(self, kind: str) -> Table:
         found = {name: _from_library(kind, name) for name in library.names(kind)}

@@ -1,30 +1,20 @@
-"""A Pygments lexer for `.grid` files."""
+"""A Pygments lexer for `.grid` files. `scripts/write_highlighting.py` writes the words that it knows."""
 
-# The stubs of Pygments leave `bygroups` untyped.
+# The stubs of Pygments leave `bygroups` and `using` untyped.
 # mypy: allow-untyped-calls
 
+import json
+from importlib import resources
 from typing import Any, ClassVar
 
-from pygments.lexer import RegexLexer, bygroups, default
+from pygments.lexer import RegexLexer, bygroups, default, this, using
 from pygments.token import Comment, Keyword, Name, Number, Operator, Punctuation, String, Text, Whitespace
 
-STATEMENTS = (
-    "approximate|bus|check|constraint|decide|device|draw|extend|formulation|function|import|inject|keep|lazy|"
-    "let|maximize|minimize|network|objective|param|pick|relax|report|scenarios|series|set|solve|stage|time|"
-    "total|var"
-)
-CLAUSES = (
-    "at|between|by|choose|correlation|else|follows|from|if|in|is|of|on|over|per|period|periods|same|start|then|"
-    "when"
-)
-LOGIC = "and|not|or"
+from gridlang.syntax.patterns import NAME, NOT_AS_NAME, NUMBER, OPERATOR, TIME_OF_DAY, Patterns
 
-_NAME = r"[^\W\d]\w*"
-_FACTOR = r"(?:[^\W\d]|[%°$€¥£])\w*(?:\^-?\d+)?"
-_UNIT = rf"(?!(?:{CLAUSES}|{LOGIC})\b)(?:1/)?{_FACTOR}(?:[*/]{_FACTOR})*"
-_NUMBER = r"(?:[0-9][0-9_]*(?:\.(?!\.)[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
-# A keyword also serves as a name, as in `from = "2016-06-10"` or `bus.v2`.
-_NOT_AS_NAME = r"\b(?![ \t]*[=~]|[.\[])"
+_WORDS = json.loads((resources.files("gridlang_grammar") / "words.json").read_text(encoding="utf-8"))
+_P = Patterns({kind: words.split() for kind, words in _WORDS.items()})
+_UNIT = using(this, state="unit")
 
 
 class GridlangLexer(RegexLexer):
@@ -35,10 +25,10 @@ class GridlangLexer(RegexLexer):
     tokens: ClassVar[Any] = {
         "root": [
             (r"\s+", Whitespace),
-            (rf"(param|var|total)([ \t]+)({_NAME})(:)([ \t]*)({_UNIT})",
-             bygroups(Keyword, Whitespace, Name, Punctuation, Whitespace, Keyword.Type), "statement"),
-            (rf"(?:{STATEMENTS}){_NOT_AS_NAME}", Keyword, "statement"),
-            (rf"[A-Z]\w*(?=[ \t]+{_NAME})", Name.Class, "statement"),
+            (rf"(param|var|total)([ \t]+)({NAME})(:)([ \t]*)({_P.unit})",
+             bygroups(Keyword, Whitespace, Name, Punctuation, Whitespace, _UNIT), "statement"),
+            (rf"(?:{_P.statements}){NOT_AS_NAME}", Keyword, "statement"),
+            (rf"[A-Z]\w*(?=[ \t]+{NAME})", Name.Class, "statement"),
             (r"\|", Punctuation, "row"),
             default("statement"),
         ],
@@ -48,18 +38,21 @@ class GridlangLexer(RegexLexer):
             (r"[^\S\n]+", Whitespace),
             (r"#.*", Comment.Single),
             (r'"[^"\n]*"', String),
-            (r"\.\.|->|[<>=!]=|[-+*/^<>=~]", Operator),
-            (r"[0-9]{1,2}(?::[0-5][0-9]){1,2}", Number),
-            (rf"({_NUMBER})(?:([ \t]*)({_UNIT}))?", bygroups(Number, Whitespace, Keyword.Type)),
-            (rf"(\.)({_NAME})", bygroups(Punctuation, Name.Attribute)),
-            (rf'(in)([ \t]+)({_UNIT})(?=[ \t]*(?:[,#"}};]|$))', bygroups(Keyword, Whitespace, Keyword.Type)),
-            (rf"(?:{LOGIC})\b", Operator.Word),
-            (rf"(?:{CLAUSES}|constraint|formulation){_NOT_AS_NAME}", Keyword),
-            (r"(?:true|false|inf|pi)\b", Keyword.Constant),
-            (rf"{_NAME}(?=\()", Name.Function),
-            (_NAME, Name),
+            (rf"(->)([ \t]*)({_P.unit})", bygroups(Operator, Whitespace, _UNIT)),
+            (OPERATOR, Operator),
+            (TIME_OF_DAY, Number),
+            (rf"({NUMBER})(?:([ \t]*)({_P.unit}))?", bygroups(Number, Whitespace, _UNIT)),
+            (rf"(\.)({NAME})", bygroups(Punctuation, Name.Attribute)),
+            (rf'(in)([ \t]+)({_P.known_unit})(?=[ \t]*(?:[,#"}};]|$))', bygroups(Keyword, Whitespace, _UNIT)),
+            (rf"(?:{_P.logic})\b", Operator.Word),
+            (rf"(?:{_P.clauses}|constraint|formulation){NOT_AS_NAME}", Keyword),
+            (rf"(?:{_P.constants})\b", Keyword.Constant),
+            (rf"(?:{_P.functions})(?=\()", Name.Builtin),
+            (rf"{NAME}(?=\()", Name.Function),
+            (rf"(?:{_P.clock}){NOT_AS_NAME}", Name.Builtin),
+            (NAME, Name),
             (r"[()\[\]},:.|]", Punctuation),
-            (_UNIT, Keyword.Type),
+            (_P.unit, _UNIT),
         ],
         "row": [
             (r"\n", Whitespace, "#pop"),
@@ -68,7 +61,11 @@ class GridlangLexer(RegexLexer):
             (r"\||:?--+:?", Punctuation),
             (r'"[^"\n]*"', String),
             (r"\[[^\]|\n]*\]", Keyword.Type),
-            (rf"-?{_NUMBER}\b", Number),
+            (rf"-?{NUMBER}\b", Number),
+            (r"\w+|.", Text),
+        ],
+        "unit": [
+            (_P.known_unit, Keyword.Type),
             (r"\w+|.", Text),
         ],
     }  # fmt: skip
