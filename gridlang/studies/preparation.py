@@ -71,7 +71,7 @@ class Study:
 
     def __init__(self, sources: Sources, formulation: str | None, seed: int, kin: Kin | None = None) -> None:
         self.sources, self.formulation, self._seed, self.kin = sources, formulation, seed, kin or Kin()
-        self._outline = Instantiation(sources, Setting(formulation))
+        self._outline = self._instantiation(Setting(formulation))
         if self._outline.names.unusable:
             self._outline.errors.raise_any()
         self.steps = plan_steps(self._outline)
