@@ -39,6 +39,7 @@ _KEYWORDS = [
     "pick",
 ]
 _TERMINALS = {"NAME": "a name", "NUMBER": "a number", "UNIT": "a unit", "STRING": "text in quotes"}
+_FIELD = re.compile(r"\s*(?:let\s+)?[\w.]++(?:[\[(][^=~]*+)?\s*[=~](?!=)")
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 _FROM_OTHER_LANGUAGES = {"'": '"', "&": "and", "!": "not"}
 
@@ -82,12 +83,16 @@ def describe(err: Any, source: Source, lines: list[str], lark: Lark) -> Diagnost
 
 
 def _dangling_operator(source: Source, lines: list[str], line: int) -> Diagnostic | None:
-    """A line that ends with an operator runs on into the next statement, and the parser fails there."""
+    """A line that ends with an operator runs on into the next statement or field, and the parser fails there."""
     statement = re.match(r"\s*(\w+)\s+[\w\"]", lines[line - 1])
-    if not statement or statement[1] not in _KEYWORDS:
+    is_statement = statement and (statement[1] in _KEYWORDS or statement[1][0].isupper())
+    is_field, ends_block = _FIELD.match(lines[line - 1]), lines[line - 1].lstrip().startswith("}")
+    if not (is_statement or is_field or ends_block):
         return None
     for row in range(line - 1, 0, -1):
         if code := without_strings_and_comments(lines[row - 1]).rstrip():
+            if not (is_statement or ends_block or _FIELD.match(code.rpartition("{")[2])):
+                return None
             if code[-1] not in "=+-*/^<>~:" or '"' in lines[row - 1][len(code) :].partition("#")[0]:
                 return None
             span = Span(source, row, len(code), row, len(code) + 1)
