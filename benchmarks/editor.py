@@ -4,6 +4,7 @@ python benchmarks/editor.py [MODEL ...]
 
 Each line of a model gets three keystrokes, each made to the intact text: a slip in its last name, a stray operator at
 its end, and a change of its first digit. Every fifth comes while the thorough check of the text before it runs.
+The first figures are for the keystrokes that bring an error, and `no error` is the slowest answer to any other.
 """
 
 import asyncio
@@ -49,7 +50,7 @@ class Editor(LanguageClient):
         return sum(map(int, ticks)) / os.sysconf("SC_CLK_TCK") if ticks else float("nan")
 
     async def send(self, uri, text, *, opens=False):
-        """The seconds until that text's diagnostics, by the clock and of the server's CPU, and whether there are any."""
+        """The seconds until its diagnostics, by the clock and of the server's CPU, and whether it has errors."""
         self.version += 1
         began, cpu = time.perf_counter(), self.cpu()
         if opens:
@@ -75,15 +76,11 @@ async def measure(editor, path):
             await asyncio.sleep(_INTO_THOROUGH_CHECK)
         timings.append((*await editor.send(uri, changed), line.strip()))
     editor.text_document_did_close(types.DidCloseTextDocumentParams(types.TextDocumentIdentifier(uri)))
-    seconds, worst = [each[0] for each in timings], max(timings)
-    figures = (opening, statistics.median(seconds), worst[0], max(each[1] for each in timings))
-    counts = f"{len(timings):10} {sum(each[2] for each in timings):11}"
-    print(
-        f"{path.stem:22}{counts}",
-        *(f"{1000 * each:9.0f}" for each in figures),
-        f" {worst[3][:40]}",
-        flush=True,
-    )
+    wrong, right = ([each for each in timings if each[2] == kind] for kind in (True, False))
+    worst, clean = max(wrong), max((each[0] for each in right), default=0)
+    median, cpu = statistics.median(each[0] for each in wrong), max(each[1] for each in wrong)
+    figures = (f"{1000 * each:9.0f}" for each in (median, worst[0], cpu, clean, opening))
+    print(f"{path.stem:22}{len(wrong):6}", *figures, f" {worst[3][:40]}", flush=True)
     return worst[0]
 
 
@@ -94,7 +91,8 @@ async def main():
         types.InitializeParams(types.ClientCapabilities(), root_uri=MODELS.as_uri())
     )
     editor.initialized(types.InitializedParams())
-    print(f"{'ms':22}keystrokes with errors   opening    median     worst  most CPU  the slowest keystroke")
+    headings = (f"{each:>9}" for each in ("median", "worst", "most CPU", "no error", "opening"))
+    print(f"{'ms':22}errors", *headings, " the slowest error")
     paths = [MODELS / f"{name}.grid" for name in sys.argv[1:]] or sorted(MODELS.glob("*.grid"))
     slow = [path.stem for path in paths if await measure(editor, path) > LIMIT]
     await editor.shutdown_async(None)

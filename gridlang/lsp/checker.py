@@ -1,6 +1,9 @@
 """When the open models are checked, and what is published of it."""
 
 import asyncio
+import enum
+import gc
+import itertools
 import logging
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -17,7 +20,14 @@ from gridlang.lsp.workspace import Workspace
 
 _BURST, _PAUSE, _DISK = 0.01, 0.4, 1.0
 """Seconds: to gather changes that come together, before the thorough check, and between two looks at the disk."""
+_ROUNDS_TO_IDLE = 10
 _FAULT = "gridlang failed to check this model", "report this as a fault in gridlang, with the server's log"
+
+
+class _Stage(enum.Enum):
+    SYNTAX = enum.auto()
+    QUICK = enum.auto()
+    THOROUGH = enum.auto()
 
 
 @frozen
@@ -27,7 +37,7 @@ class _Report:
     reading: Reading
     found: list[Finding]
     late: list[Finding]
-    is_thorough: bool = False
+    stage: _Stage
 
 
 class Checker:
@@ -55,24 +65,25 @@ class Checker:
 
     async def _keep_up(self, workspace: Workspace) -> None:
         await asyncio.sleep(_BURST)
-        while True:
+        for count in itertools.count(1):
             await self._round(workspace)
             await asyncio.sleep(_DISK)
+            gc.collect(2 if count == _ROUNDS_TO_IDLE else 0)
 
     async def _round(self, workspace: Workspace) -> None:
         models = await asyncio.get_running_loop().run_in_executor(self._threads, _models, workspace)
         self._reports = {name: each for name, each in self._reports.items() if name in models}
         for name, (root, *parts) in models.items():
             old = self._reports.get(name)
-            is_known = old and all(each.name in old.reading.documents for each in parts)
+            is_known = (
+                old
+                and old.stage is not _Stage.SYNTAX
+                and all(each.name in old.reading.documents for each in parts)
+            )
             if not (old and is_known and old.reading.holds_for(workspace)):
-                reading = Reading(workspace, root)
-                found = await self._checked(checking.quick, reading, parts)
-                late = list(carried_over(old.late if old else (), reading))
-                self._reports[name] = _Report(reading, found, late)
-                self._send()
+                await self._check_quickly(Reading(workspace, root), parts, old)
         self._send()
-        if waiting := [name for name in models if not self._reports[name].is_thorough]:
+        if waiting := [name for name in models if self._reports[name].stage is _Stage.QUICK]:
             await asyncio.sleep(_PAUSE)
         for name in waiting:
             old, (root, *parts) = self._reports[name], models[name]
@@ -81,8 +92,31 @@ class Checker:
             # A file that changed between the two checks has them both run again.
             reading.stamps.update(old.reading.stamps)
             late = [each for each in found if each.key not in early]
-            self._reports[name] = _Report(reading, [each for each in found if each.key in early], late, True)
+            self._reports[name] = _Report(
+                reading, [each for each in found if each.key in early], late, _Stage.THOROUGH
+            )
             self._send()
+
+    async def _check_quickly(self, reading: Reading, parts: list[Document], old: _Report | None) -> None:
+        """Syntax errors go out first, beside what was found before on the lines that still stand."""
+        name, late = reading.root.name, old.late if old else []
+        first = Reading(reading.workspace, reading.root)
+        if found := await self._checked(lambda _: list(first.sources().main.errors), first, parts):
+            first.documents.update((old.reading.documents if old else {}) | first.documents)
+            own = (
+                each
+                for each in (old.found if old else ())
+                if each.diagnostic not in each.document.parsed.errors
+            )
+            self._reports[name] = _Report(
+                first, [*found, *carried_over(own, first)], list(carried_over(late, first)), _Stage.SYNTAX
+            )
+            self._send()
+        found = await self._checked(checking.quick, reading, parts)
+        self._reports[name] = _Report(reading, found, list(carried_over(late, reading)), _Stage.QUICK)
+        self._send()
+        # This is the moment when a keystroke is least likely to wait for the collector.
+        gc.collect(0)
 
     async def _checked(
         self, check: Callable[[Reading], list[Diagnostic]], reading: Reading, parts: list[Document]

@@ -38,11 +38,14 @@ class Rowless(Instantiation):
     """It also stops as soon as its reading is cancelled."""
 
     def __init__(self, sources: EditorSources, setting: Setting) -> None:
-        self._reading = sources.reading
+        self._sources, self._reading = sources, sources.reading
         super().__init__(sources, setting)
 
     def _builder(self, setting: Setting) -> ProblemBuilder:
         return _NoRowsInTemplate(setting.probabilities) if setting.template else _NoRows()
+
+    def with_setting(self, setting: Setting) -> Instantiation:
+        return Rowless(self._sources, setting)
 
     def evaluate(self, node: t.Expression, scope: Scope) -> object:
         self._reading.go_on()
@@ -79,8 +82,8 @@ def _gathered(reading: Reading, *, is_thorough: bool) -> list[Diagnostic]:
 
 class _Checks(Study):
     def __init__(self, sources: EditorSources, *, renews: bool) -> None:
+        self._sources, self._renews, self.models = sources, renews, list[Instantiation]()
         super().__init__(sources, None, 0)
-        self._sources, self._renews, self.models = sources, renews, [self._outline]
 
     def scenarios(self, step: Step) -> ScenarioSet | None:
         """They are made from the outline, whose families are built already."""

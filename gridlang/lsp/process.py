@@ -24,6 +24,8 @@ def serve() -> None:
     logging.basicConfig(format="%(message)s", handlers=[log])
     threading.stack_size(_STACK_BYTES)
     gc.freeze()
+    # A full collection takes longer than a check, so the checker collects between keystrokes instead.
+    gc.set_threshold(2_000_000)
     server.start_io(incoming, outgoing)
     sys.stderr.flush()
     # A thread may be deep in a large file, and Python would wait for it.

@@ -1,7 +1,7 @@
 """Scenario sets that are kept between keystrokes, since clustering a year takes longer than all else in a check."""
 
 import contextlib
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
 from typing import TypeVar
 
 from gridlang.diagnostics import GridError
@@ -46,31 +46,38 @@ class KeptSets(Memo):
         return super().once(key, name, asked_at, family, kept if isinstance(key, t.Scenarios) else compute)
 
     def _shape(self, statement: t.Scenarios) -> Hashable:
-        names, texts = self._model.names, list[t.Declaration]([statement])
+        """Its text, with that of the sets and params that it names, its files, and the axes of what it changes."""
+        names, texts, files = self._model.names, list[t.Declaration]([statement]), []
         known = {
             name: each for name, each in names.definitions.items() if each.keyword in ("param", "series")
         }
         known |= names.declared("scenarios")
-        axes: list[Hashable] = [self._model.clock]
-        files = []
         for each in texts:
             for node in t.walk(each):
                 if isinstance(node, t.String):
                     files.append(stamp(names.sources.path(node)))
                 elif isinstance(node, t.Word) and known.get(node.text, statement) not in texts:
                     texts.append(known[node.text])
-        # Only a set that changes params and series alone, as typical days do, is sure to have no instances.
         sets = [each for each in texts if isinstance(each, t.Scenarios)]
-        targets = [each.target for each in statement.fields.fields]
-        if len(sets) > 1 or not statement.fields.fields or not all(map(self._is_single, targets)):
-            for name, sources in names.families.items():
-                with contextlib.suppress(GridError):
-                    family = self._model.family(name, sources[0].use)
-                    axes.append((name, family.device.name, family.labels))
-        return tuple(excerpt(each.span) for each in texts), tuple(axes), tuple(files)
+        changed = {name for each in sets for name in self._changed(each)}
+        axes = tuple(self._axis(name) for name in names.families if name in changed or None in changed)
+        return tuple(excerpt(each.span) for each in texts), tuple(files), self._model.clock, axes
 
-    def _is_single(self, target: t.Expression) -> bool:
-        if not isinstance(target, t.Word) or target.text not in self._model.names.definitions:
-            return False
-        found = self._model.named(target)
-        return isinstance(found, Value) and found.frame.instances is None
+    def _changed(self, statement: t.Scenarios) -> Iterator[str | None]:
+        """The families that it changes. None stands for any, as a table names them only when it is read."""
+        calls = {node.function.text for node in t.walk(statement.value) if isinstance(node, t.Call)}
+        if statement.fields.rows or calls & {"csv", "excel", "outages"}:
+            yield None
+        for target in (node.target for node in t.walk(statement.fields) if isinstance(node, t.Field)):
+            if isinstance(target, t.Member):
+                yield self._model.assignments.root(target.owner)
+            elif isinstance(target, t.Word) and target.text in self._model.names.definitions:
+                with contextlib.suppress(GridError):
+                    if isinstance(found := self._model.named(target), Value) and found.frame.instances:
+                        yield found.frame.instances.family
+
+    def _axis(self, name: str) -> Hashable:
+        with contextlib.suppress(GridError):
+            family = self._model.family(name, self._model.names.families[name][0].use)
+            return name, family.device.name, family.labels
+        return None

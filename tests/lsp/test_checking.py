@@ -113,7 +113,7 @@ def test_no_rows_are_built(time):
     workspace, document, _ = opened(f"network ieee33\nconstraint grid.p <= 1 MW\n{time}")
     checks = checking._Checks(Reading(workspace, document).sources(), renews=True)
     assert list(checks.whole()) == list(checks.own_text()) == []
-    assert [model.output.builder.constraints for model in checks.models] == [[], [], []]
+    assert [model.output.builder.constraints for model in checks.models] == [[]] * 3
 
 
 def test_a_cancelled_check_stops():
