@@ -8,13 +8,13 @@ import logging
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
-from attrs import frozen
+from attrs import evolve, frozen
 from lsprotocol import types
 
 from gridlang.diagnostics import Diagnostic
 from gridlang.lsp import checking
 from gridlang.lsp.documents import Document
-from gridlang.lsp.findings import Finding, carried_over, placed
+from gridlang.lsp.findings import Finding, carried_over, edited_lines, placed
 from gridlang.lsp.reading import Cancelled, Reading
 from gridlang.lsp.workspace import Workspace
 
@@ -25,7 +25,7 @@ _FAULT = "gridlang failed to check this model", "report this as a fault in gridl
 
 
 class _Stage(enum.Enum):
-    SYNTAX = enum.auto()
+    EARLY = enum.auto()
     QUICK = enum.auto()
     THOROUGH = enum.auto()
 
@@ -77,7 +77,7 @@ class Checker:
             old = self._reports.get(name)
             is_known = (
                 old
-                and old.stage is not _Stage.SYNTAX
+                and old.stage is not _Stage.EARLY
                 and all(each.name in old.reading.documents for each in parts)
             )
             if not (old and is_known and old.reading.holds_for(workspace)):
@@ -98,23 +98,34 @@ class Checker:
             self._send()
 
     async def _check_quickly(self, reading: Reading, parts: list[Document], old: _Report | None) -> None:
-        """Syntax errors go out first, beside what was found before on the lines that still stand."""
-        name, late = reading.root.name, old.late if old else []
-        first = Reading(reading.workspace, reading.root)
-        if found := await self._checked(lambda _: list(first.sources().main.errors), first, parts):
-            first.documents.update((old.reading.documents if old else {}) | first.documents)
-            own = (
-                each
-                for each in (old.found if old else ())
-                if each.diagnostic not in each.document.parsed.errors
+        """Its first errors go out at once, beside what was found before on the lines that still stand."""
+        name, loop = reading.root.name, asyncio.get_running_loop()
+        before, late = (old.found, old.late) if old else ([], [])
+        known = old.reading.documents if old else {}
+
+        def show(report: _Report) -> None:
+            if not reading.cancelled.is_set() and reading.workspace is self._workspace:
+                self._reports[name] = report
+                self._send()
+
+        def early(errors: list[Diagnostic]) -> None:
+            texts = {name: reading.workspace.buffers.get(name, each) for name, each in known.items()}
+            so_far = evolve(reading, documents=texts | reading.documents)
+            # A syntax error may be mended from another line, and all are known by now.
+            kept = [each for each in before if each.diagnostic not in each.document.parsed.errors]
+            found = [*carried_over(kept, so_far), *placed(errors, so_far)]
+            loop.call_soon_threadsafe(
+                show, _Report(so_far, found, [*carried_over(late, so_far)], _Stage.EARLY)
             )
-            self._reports[name] = _Report(
-                first, [*found, *carried_over(own, first)], list(carried_over(late, first)), _Stage.SYNTAX
-            )
-            self._send()
-        found = await self._checked(checking.quick, reading, parts)
-        self._reports[name] = _Report(reading, found, list(carried_over(late, reading)), _Stage.QUICK)
-        self._send()
+
+        def check(reading: Reading) -> list[Diagnostic]:
+            edited = {
+                (each.name, line) for each in parts for line in edited_lines(known.get(each.name, each), each)
+            }
+            return checking.quick(reading, edited, early)
+
+        found = await self._checked(check, reading, parts)
+        show(_Report(reading, found, [*carried_over(late, reading)], _Stage.QUICK))
         # This is the moment when a keystroke is least likely to wait for the collector.
         gc.collect(0)
 

@@ -76,10 +76,28 @@ def carried_over(findings: Iterable[Finding], reading: Reading) -> Iterator[Find
         old, span = each.document, each.span
         if (new := reading.documents.get(old.name)) is None:
             continue
-        if old not in lines:
-            blocks = difflib.SequenceMatcher(None, old.lines, new.lines).get_matching_blocks()
-            lines[old] = {a + at + 1: b + at + 1 for a, b, size in blocks for at in range(size)}
+        lines[old] = lines.get(old) or _kept_lines(old, new)
         first, last = (lines[old].get(line) for line in (span.line, span.end_line or span.line))
         if first and last:
             moved = Span(new.source, first, span.column, span.end_line and last, span.end_column)
             yield Finding(new, moved, evolve(each.diagnostic, span=moved), each.is_own)
+
+
+def edited_lines(old: Document, new: Document) -> set[int]:
+    return set(range(1, len(new.lines) + 1)) - set(_kept_lines(old, new).values())
+
+
+def _kept_lines(old: Document, new: Document) -> dict[int, int]:
+    """The new number of each line that still stands. Most edits leave the start and the end alone."""
+    a, b = old.lines, new.lines
+    start = _shared_start(a, b)
+    end = _shared_start(a[start:][::-1], b[start:][::-1])
+    middle = difflib.SequenceMatcher(None, a[start : len(a) - end], b[start : len(b) - end])
+    blocks = [(start + one, start + other, size) for one, other, size in middle.get_matching_blocks()]
+    blocks += [(0, 0, start), (len(a) - end, len(b) - end, end)]
+    return {one + at + 1: other + at + 1 for one, other, size in blocks for at in range(size)}
+
+
+def _shared_start(a: list[str], b: list[str]) -> int:
+    shortest = min(len(a), len(b))
+    return next((at for at in range(shortest) if a[at] != b[at]), shortest)

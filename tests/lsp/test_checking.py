@@ -112,8 +112,15 @@ def test_a_warning_shows_beside_an_error():
 def test_no_rows_are_built(time):
     workspace, document, _ = opened(f"network ieee33\nconstraint grid.p <= 1 MW\n{time}")
     checks = checking._Checks(Reading(workspace, document).sources(), renews=True)
-    assert list(checks.whole()) == list(checks.own_text()) == []
+    assert list(checks.whole()) == checks.own_text(set(), None) == []
     assert [model.output.builder.constraints for model in checks.models] == [[]] * 3
+
+
+def test_the_error_of_the_edited_line_comes_first():
+    workspace, document, _ = opened("let a = one\nlet b = two\nlet c = 1")
+    early = []
+    every = checking.quick(Reading(workspace, document), {(document.name, 2)}, early.append)
+    assert [each.line for each in every] == [1, 2] and early == [every[1:]]
 
 
 def test_a_cancelled_check_stops():
