@@ -11,8 +11,9 @@ from lsprotocol import types
 from gridlang.lsp import recovery
 from gridlang.lsp.descriptions import labels_of, meaning, signature
 from gridlang.lsp.documents import Document
-from gridlang.lsp.index import Index, Use
+from gridlang.lsp.index import Index
 from gridlang.lsp.symbols import Symbol
+from gridlang.lsp.uses import Use
 from gridlang.lsp.workspace import Workspace
 from gridlang.semantics.devices import _IN_DEVICE
 from gridlang.semantics.namespace import _ONLY_IN_DEVICE

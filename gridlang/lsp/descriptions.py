@@ -8,8 +8,9 @@ from lsprotocol import types
 from gridlang import units
 from gridlang.diagnostics import GridError, listing
 from gridlang.lsp.documents import Document, excerpt
-from gridlang.lsp.index import Use, use_at
+from gridlang.lsp.index import use_at
 from gridlang.lsp.symbols import Instances, Symbol, Symbols
+from gridlang.lsp.uses import Use
 from gridlang.lsp.workspace import Workspace
 from gridlang.semantics import Value
 from gridlang.syntax import tree as t
@@ -67,9 +68,9 @@ def meaning(symbol: Symbol) -> str:
         unit = units.parse_unit(symbol.name)
         if symbol.name == units.ANY_CURRENCY:
             return "Whichever currency the value has."
-        base = units.default_unit(unit.dimension)
+        base, what = units.default_unit(unit.dimension), units.describe(unit.dimension).partition(" (")[0]
         size = f": {unit.scale / base.scale:g} {base.text}".rstrip() if base.text != symbol.name else ""
-        return f"A unit of {units.describe(unit.dimension).partition(' (')[0]}{size}."
+        return f"{what[0].upper()}{what[1:]}{size}."
     if symbol.kind in ("argument", "port"):
         return f"{'A port' if symbol.kind == 'port' else 'An argument'} of `{symbol.owner}`."
     docs = (getattr(node, "doc", "") or _remark(node) for node in symbol.nodes)

@@ -27,8 +27,14 @@ class Finding:
     """Whether the cause is at `span`, and not in a file that is named there."""
 
     @property
-    def key(self) -> tuple[str, int, int, str]:
-        return self.document.name, self.span.line, self.span.column, self.diagnostic.message
+    def key(self) -> tuple[str, int, int, str, str]:
+        return (
+            self.document.name,
+            self.span.line,
+            self.span.column,
+            self.diagnostic.message,
+            self.diagnostic.mend,
+        )
 
     def shown(self, workspace: Workspace) -> types.Diagnostic:
         found = self.diagnostic

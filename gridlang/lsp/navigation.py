@@ -7,7 +7,8 @@ from lsprotocol import types
 
 from gridlang.diagnostics import Span
 from gridlang.lsp.documents import Document, uri_of
-from gridlang.lsp.index import Index, Use, indexed, use_at
+from gridlang.lsp.index import Index, indexed, use_at
+from gridlang.lsp.uses import Use
 from gridlang.lsp.workspace import Workspace
 
 

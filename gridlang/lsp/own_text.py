@@ -101,6 +101,7 @@ def _check_members(model: Instantiation, family: Family) -> None:
     model.assignments.check_names(family)
     device, given = family.device, model.assignments.of(family)
     written = [each.name.text for each in given if not each.name.span.source.library]
+    is_touched = written or not model.names.families[family.name][0].from_network
     needed = [name for name, param in device.params.items() if not param.value]
     for part in device.parts:
         statement = part.statement
@@ -108,7 +109,7 @@ def _check_members(model: Instantiation, family: Family) -> None:
         with model.errors.reporting(family):
             if isinstance(statement, t.Constraint):
                 is_check = statement.keyword == "check"
-                if (is_own or (is_check and written)) and (
+                if (is_own or (is_check and is_touched)) and (
                     scope := model.members.scope(family, part, "check")
                 ):
                     check(statement, scope) if is_check else compiler._apply(statement, scope, [])

@@ -9,12 +9,13 @@ from lsprotocol import types
 from gridlang.diagnostics import Span
 from gridlang.lsp import checking
 from gridlang.lsp.documents import Document
-from gridlang.lsp.index import Index, Use, use_at
+from gridlang.lsp.index import Index, use_at
 from gridlang.lsp.names import FUNCTIONS, VALUES
 from gridlang.lsp.navigation import place_of, uses_of
 from gridlang.lsp.reading import Reading
 from gridlang.lsp.recovery import without_comment
 from gridlang.lsp.symbols import Symbol
+from gridlang.lsp.uses import Use
 from gridlang.lsp.workspace import Workspace
 from gridlang.semantics import library
 from gridlang.syntax import tree as t

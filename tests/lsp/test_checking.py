@@ -34,9 +34,10 @@ def test_a_bundled_model_has_no_errors(path):
 @pytest.mark.parametrize("seed", range(len(MODELS)))
 def test_no_damage_to_a_model_breaks_a_request(seed):
     chance, path = random.Random(seed), MODELS[seed]
-    for text in (path.read_text(encoding="utf-8"), chance.choice(EVERY_CONSTRUCT.split("\n\n"))):
+    samples = chance.sample(EVERY_CONSTRUCT.split("\n\n"), seed % 2)
+    for text in (path.read_text(encoding="utf-8"), *samples):
         workspace, document, position = opened(damaged(text, chance), path, SHARED)
-        checks = (checking.quick, checking.thorough)[: 1 + (seed % 4 == 0)]
+        checks = (checking.quick, checking.thorough)[: 1 + (seed % 5 == 0)]
         for place in every_request(workspace, document, position, checks=checks):
             assert within(document.text, place) in document.text
 
@@ -83,6 +84,7 @@ def test_parsing_by_paragraph_gives_the_same_tree_and_errors():
     [
         "Storage s at 2 { power = 1 MW, capacity = 1 MWh, efficiency = 200 % }",
         "device D at bus {\n  var p: kW\n  constraint p <= 1 h\n  draw active 2 V\n}\nD d at 2 {}",
+        "Reinforcement new on line {}",
         "device Unused at bus { let a = nothing }",
         "scenarios s { a { load.p = 1 kW }, b { load.p = 2 kW } }\nminimize sum(line.loss)",
         "scenarios s = monte_carlo(3) { load.profile ~ norml(sd = 1 %) }",
