@@ -71,7 +71,7 @@ class Study:
 
     def __init__(self, sources: Sources, formulation: str | None, seed: int, kin: Kin | None = None) -> None:
         self.sources, self.formulation, self._seed, self.kin = sources, formulation, seed, kin or Kin()
-        self._outline = Instantiation(sources, Setting(formulation))
+        self._outline = self._instantiation(Setting(formulation))
         if self._outline.names.unusable:
             self._outline.errors.raise_any()
         self.steps = plan_steps(self._outline)
@@ -217,13 +217,16 @@ class Study:
                 return prepared
         return None
 
+    def _instantiation(self, setting: Setting) -> Instantiation:
+        return Instantiation(self.sources, setting)
+
     def compile(self, step: Step, setting: Setting) -> Prepared:
         fixed = setting.fixed
         decide = [node for part in step.parts for node in part.directives("decide")]
         shared: list[str] = []
         with self._outline.errors.reporting():
             shared = decided_names(decide, self._outline)
-        model = Instantiation(self.sources, evolve(setting, shared=frozenset(shared)))
+        model = self._instantiation(evolve(setting, shared=frozenset(shared)))
         model.errors.diagnostics += self._outline.errors.diagnostics
         model.errors.failed |= self._outline.errors.failed
         compiled = compile_model(model, step.statements)

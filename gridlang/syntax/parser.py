@@ -2,7 +2,7 @@
 
 import functools
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from attrs import frozen
@@ -67,9 +67,19 @@ def parse_tree(text: str) -> Any:
 
 def parse_with_tokens(text: str) -> tuple[Any, list[Token]]:
     """Lark's tree, and every token that the parser took, keywords and brackets included."""
-    parser: Any = _lark().parse_interactive(text, start="file")
+    parser = parse_interactively(text)
     tokens = parser.exhaust_lexer()
     return parser.feed_eof(tokens[-1] if tokens else None), tokens
+
+
+def parse_interactively(text: str) -> Any:
+    """Lark's parser before the first token of `text`. At each step it tells which tokens it would take."""
+    return _lark().parse_interactive(text, start="file")
+
+
+def fixed_tokens() -> dict[str, str]:
+    """The text of each keyword and sign, by the name of its terminal."""
+    return {each.name: each.pattern.value for each in _lark().terminals if each.pattern.type == "str"}
 
 
 def parse(source: Source) -> t.File:
@@ -79,14 +89,21 @@ def parse(source: Source) -> t.File:
     return parsed.file
 
 
-def parse_leniently(source: Source) -> Parsed:
+def statements_of(source: Source, text: str) -> tuple[t.Statement, ...]:
+    """`text` is the source's, with some lines blanked."""
+    return tuple(Builder(source).build(parse_tree(text)))
+
+
+def parse_leniently(
+    source: Source, read: Callable[[Source, str], tuple[t.Statement, ...]] = statements_of
+) -> Parsed:
     """Parse, blanking each invalid line and trying again."""
     lines, errors = source.text.split("\n"), list[Diagnostic]()
     # Every error costs another pass, so a very long file gets fewer.
     most_errors = min(_MOST_ERRORS, MOST_TOKENS // max(checked_length(source), 1))
     while len(errors) < most_errors:
         try:
-            statements = Builder(source).build(parse_tree("\n".join(lines)))
+            statements = read(source, "\n".join(lines))
         except UnexpectedInput as err:
             errors.append(describe(err, source, lines, _lark()))
             # Where an unclosed block should end is unknown, so whatever follows would be misjudged.

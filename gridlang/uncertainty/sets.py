@@ -38,7 +38,7 @@ def scenario_set(
     model = _forecast(sources, formulation)
     outcomes = None
     with model.errors.reporting(span=name.span):
-        outcomes = _named(model, name, seed)
+        outcomes = named_set(model, name, seed)
     model.errors.raise_any()
     if warnings is not None:
         warnings += model.errors.diagnostics
@@ -55,7 +55,7 @@ def scenarios_from_data(
     """`data` maps names such as `"level"` or `"load[3].p"` to one entry a scenario.
 
     The entries are strings such as `"5 kW"`, or form an array by scenario, then period if the model has
-    time, then instance. An array's unit is in `attrs["units"]`, or is the one after its series' `in`.
+    time, then instance. An array's unit is its attribute `units` or `unit`, or the one after its series' `in`.
     """
     return as_scenario_set(from_data(_forecast(sources, formulation), data, probabilities, labels))
 
@@ -66,7 +66,7 @@ def _forecast(sources: Sources, formulation: str | None) -> Instantiation:
     return model
 
 
-def _named(model: Context, name: t.Word, seed: int) -> Outcomes | None:
+def named_set(model: Context, name: t.Word, seed: int) -> Outcomes | None:
     declared = model.names.declared("scenarios")
     statement = declared.get(name.text)
     if isinstance(statement, t.Scenarios):
@@ -104,7 +104,7 @@ def _evaluate(node: t.Expression, statement: t.Scenarios, scope: Scope, seed: in
 
     match node:
         case t.Word():
-            return _named(scope.model, node, seed)
+            return named_set(scope.model, node, seed)
         case t.IfElse():
             return inner(node.then if expressions.holds(node.condition, scope) else node.otherwise)
         case t.Operation(operator="*", operands=(first, second)):
