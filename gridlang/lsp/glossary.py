@@ -53,6 +53,7 @@ FUNCTIONS = _entries(f"""
     upper(x): The upper envelope of the days behind a typical day.
     csv(file, column, encoding, delimiter, {_DATA}): A column of a CSV file, or its whole table.
     excel(file, column, sheet, {_DATA}): A column of a workbook, or a whole sheet.
+    loadshape(name, yearly, reactive, base): A load shape of the OpenDSS feeder, as a series.
     all(instance): Every instance of this one's family.
     parallel(condition): The first instance between the same two buses that meets the condition.
 """)

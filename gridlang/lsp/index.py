@@ -117,6 +117,8 @@ class Index(Uses):
                 self._body((*statement.then, *statement.otherwise), place, where)
 
     def _directive(self, statement: t.Directive, place: Place) -> None:
+        if not statement.values:
+            return
         first = statement.values[0]
         if statement.keyword in ("network", "import") and isinstance(first, t.String):
             self.uses.append(Use(first.span, None, "file"))

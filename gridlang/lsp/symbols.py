@@ -119,12 +119,13 @@ class Symbols:
     def find(self, kind: str, word: t.Word) -> Symbol | None:
         """A device, function, formulation or network. The model's own hides the library's, but not from it."""
         own = self.table(kind).get(word.text)
-        return (
-            own if own and (own.is_fixed or not word.span.source.library) else _from_library(kind, word.text)
-        )
+        if own and (own.is_fixed or not word.span.source.library):
+            return own
+        return _from_library(kind, word.text, self.model.names.by_phase)
 
     def every(self, kind: str) -> Table:
-        found = {name: _from_library(kind, name) for name in library.names(kind)}
+        by_phase = self.model.names.by_phase
+        found = {name: _from_library(kind, name, by_phase) for name in library.names(kind, by_phase)}
         return {**{name: each for name, each in found.items() if each}, **self.table(kind)}
 
     def device(self, word: t.Word | None) -> t.Device | None:
@@ -141,6 +142,9 @@ class Symbols:
         while (last := found[-1]).attachment == "is" and last.base:
             parent = self.device(last.base)
             parent = self.device(evolve(last.base, span=IN_LIBRARY)) if parent is last else parent
+            # A device by phase may be a kind of the balanced one of its own name.
+            if parent is last and isinstance(balanced := library.find("device", last.base.text), t.Device):
+                parent = balanced
             if parent is None or parent in found:
                 break
             found.append(parent)
@@ -322,9 +326,9 @@ def _given_by_formulations(device: str) -> frozenset[str]:
 
 
 @functools.lru_cache(1024)
-def _from_library(kind: str, name: str) -> Symbol | None:
+def _from_library(kind: str, name: str, by_phase: bool) -> Symbol | None:
     if kind != "network":
-        found = library.find(kind, name)
+        found = library.find(kind, name, by_phase)
         return Symbol((kind, name, True), kind, name, (found.name.span,), (found,)) if found else None
     if name not in library.names(kind):
         return None

@@ -52,16 +52,20 @@ FIRST_ROUND = 0.7
 
 @frozen
 class StageStructure:
-    """One that `wants_template` gains from it at any size: it gives each scenario's cost, and suits a mesh."""
+    """One that `wants_template` gains from it at any size: it gives each scenario's cost, and suits a mesh.
+
+    One `by_phase` has no cones for the other methods to work on, so it gains from a few points on.
+    """
 
     size: int
     points: int
     wants_template: bool = False
+    by_phase: bool = False
 
 
 @frozen
 class TemplateStructure:
-    """`is_plain` is for one objective, with few integers or a plan on a mesh."""
+    """`is_plain` is for one objective, with few integers, a plan on a mesh, or exact equations by phase."""
 
     size: int
     is_single_level: bool
@@ -123,8 +127,8 @@ def choose_methods(
     """The methods to try, in order, until one settles the matter."""
     decompose = options.decompose
     match structure:
-        case StageStructure(size, points, wants_template):
-            is_large = wants_template or (size >= LARGE_STAGE and points >= _FEWEST_POINTS)
+        case StageStructure(size, points, wants_template, by_phase):
+            is_large = wants_template or ((size >= LARGE_STAGE or by_phase) and points >= _FEWEST_POINTS)
             yield "template" if is_large and decompose == "auto" and splits(options) else "written out"
         case TemplateStructure(is_single_level=False):
             yield "written out"

@@ -101,13 +101,15 @@ class Turn:
         cut = functools.partial(solver.cut, goal.pursued(compiled.problem), run)
         template = compiled.template
         assert template is not None
+        is_local = compiled.by_phase and not compiled.approximate
         structure = policy.TemplateStructure(
             compiled.size,
             is_single_level=len(prepared.levels) == 1 and not prepared.levels[0].search,
             is_separable=lambda: not tradeoff and cut().unit != "whole",
             is_reducible=lambda: cut().reduction is not None,
             is_plain=lambda: (
-                not tradeoff and (template.integers <= policy.FEW_INTEGERS or cut().is_meshed_plan)
+                not tradeoff
+                and (template.integers <= policy.FEW_INTEGERS or is_local or cut().is_meshed_plan)
             ),
         )
         return solver if "template" in policy.choose_methods(structure, run.options) else None

@@ -106,7 +106,8 @@ class Study:
     def structure(
         self, scenarios: ScenarioSet | None, *, wants_template: bool = False
     ) -> policy.StageStructure:
-        return policy.StageStructure(*size_and_points(self._outline, scenarios), wants_template)
+        by_phase = self._outline.names.by_phase
+        return policy.StageStructure(*size_and_points(self._outline, scenarios), wants_template, by_phase)
 
     def families_of(self, device: str) -> list[str]:
         """Those of a library device, or of a kind of it."""

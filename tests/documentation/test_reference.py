@@ -31,8 +31,11 @@ def test_every_public_parameter_has_a_docstring_and_a_unit():
 
 def test_every_name_is_listed_and_has_a_docstring():
     listed = dict(line.split(maxsplit=1) for line in catalogue().splitlines() if line.startswith("  "))
-    assert sorted(listed) == sorted(NAMES)
-    assert [name for name in NAMES if not describe(name).splitlines()[1].strip()] == []
+    by_phase = {
+        name for kind in ("device", "formulation") for name in library.names(kind, True) if name[0] != "_"
+    }
+    assert set(listed) == {*NAMES, *by_phase}
+    assert [name for name in listed if not describe(name).splitlines()[1].strip()] == []
 
 
 def test_a_device_shows_its_parameters_results_and_constraints():

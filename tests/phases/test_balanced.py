@@ -10,7 +10,7 @@ import gridlang
 FEEDER = """
 bus 1, 2, 3 { nominal = 10 kV }
 Substation grid at 1 { price = price }
-Line line between (1, 2), (2, 3) { r = 2 ohm, x = 3 ohm, b = 20 uS, rating = 5 MVA }
+Line line between (1, 2), (2, 3) { r = 1 ohm, x = 2 ohm, b = 20 uS, rating = 5 MVA }
 Load load at 2, 3 { p = 900 kW, q = 400 kvar, profile = demand }
 time 3 periods of 1 h
 series price = [40, 90, 60] in USD/MWh
@@ -34,6 +34,7 @@ DemandResponse response on mill { shift_share = 20 %, cut_share = 0 % }
 LoadShedding shed on load { price = 1 USD/kWh }
 VoltageBand band at WHERE { low = 0.99 pu, high = 1.01 pu }
 SoftOpenPoint link between (FROM, WHERE) { rating = 100 kVA }
+report nodal = bus.price
 minimize sum(grid.cost) + sum(engine.cost) + sum(turbine.cost) + sum(shed.cost)
 """
 
@@ -60,12 +61,12 @@ def test_every_device_at_a_bus_is_a_balanced_unit(balanced, backend):
     assert (phased.status, phased.bound, phased.ac_check.passed) == ("feasible", None, True)
     assert phased.objective == pytest.approx(balanced.objective, rel=1e-5)
     assert phased["bus.v"].values == pytest.approx(balanced["bus.v"].values, abs=1e-5)
-    assert phased["bus.price"].values == pytest.approx(balanced["bus.price"].values, rel=1e-3)
+    assert phased["nodal"].values == pytest.approx(balanced["nodal"].values, rel=1e-3)
     assert phased["bus.unbalance"].values == pytest.approx(0, abs=1e-4)
 
 
 def test_every_device_at_a_node_loads_that_phase_alone():
-    """The lines are not coupled, so phase 2 is a balanced network with devices of three times the size."""
+    """The lines are not coupled."""
     phased = model('"3.2"', '"1.2"', by_phase=True).solve()
     assert phased.ac_check.passed
     v = phased["node.v"].values.reshape(3, 3, -1)

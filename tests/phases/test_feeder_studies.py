@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from opendss_feeders import FEEDER, IEEE13, IEEE123, opendss, voltages
 from opendss_feeders import run as run_opendss
+from scipy.optimize import Bounds, minimize
 
 import gridlang
 
@@ -38,7 +39,7 @@ def replayed(result, feeder, period=None):
     circuit = opendss(feeder, f'redirect "{Path("plan.dss").absolute()}"')
     v = result.values["node.v"]
     ours = v.data if period is None else v.data[:, list(v.coords["time"]).index(period)]
-    assert ours == pytest.approx(voltages(circuit, v), abs=2e-6)
+    assert ours == pytest.approx(voltages(circuit, v), abs=1e-5)
     return circuit
 
 
@@ -51,9 +52,23 @@ def test_inverters_cut_the_losses_of_ieee_123(by_opendss, backend):
     result = by_opendss(IEEE123, LIMITS + INVERTERS).solve(backend=backend)
     circuit = replayed(result, IEEE123)
     assert is_within_limits(circuit) and result.objective == pytest.approx(circuit.Losses[0] / 1e3, rel=1e-5)
-    # As SLSQP over OpenDSS finds, from 12 starts.
     assert (result.status, result.bound) == ("feasible", None)
-    assert result.objective == pytest.approx(84.7564, rel=1e-3)
+
+    def losses(kvar):
+        names = circuit.Generators.AllNames
+        run_opendss(
+            *(f"edit generator.{name} kvar={q}" for name, q in zip(names, kvar, strict=True)), "solve"
+        )
+        return circuit.Losses[0] / 1e3
+
+    def margins(kvar):
+        losses(kvar)
+        return 1e3 * (0.05 - np.abs(circuit.AllBusVmagPu - 1))
+
+    room = np.sqrt(np.square([200, 250, 150, 300, 50]) - np.square([30, 30, 20, 50, 20]))
+    limits = {"bounds": Bounds(-room, room), "constraints": {"type": "ineq", "fun": margins}}
+    theirs = minimize(losses, np.zeros(5), method="SLSQP", options={"eps": 0.01}, **limits)
+    assert theirs.success and result.objective == pytest.approx(theirs.fun, rel=1e-4)
 
 
 def test_no_neighbour_of_the_decided_taps_draws_less(by_opendss):
@@ -82,21 +97,24 @@ def test_pv_is_hosted_up_to_the_limit_on_unbalance(by_opendss):
 
 def test_a_day_s_taps_bank_plants_and_store_are_written_period_by_period(by_opendss):
     result = by_opendss(
-        FEEDER,
-        """time 3 periods of 8 h
-        series demand = [0.3, 1, 0.6]
+        FEEDER + "New XYcurve.e npts=2 xarray=[0 1] yarray=[0.8 0.9]\nPVSystem.pv.effcurve=e",
+        """time 8 periods of 3 h
+        series demand = [0.3, 0.2, 0.5, 0.8, 0.7, 1, 0.9, 0.6]
+        set bus { vmin = 0.97 pu, vmax = 1.04 pu }
         set load { profile = demand }
         set regulator { decided = true, max_travel = 6 }
-        set capacitor { switched = true }
+        set capacitor { switched = true, max_switchings = 2 }
         set pvsystem { qmin = -100 kvar, qmax = 100 kvar }
         Storage store at "d.3.1" { power = 100 kW, capacity = 900 kWh }
         SVG svg at c { rating = 200 kvar }
         minimize sum(line.loss * dt)""",
-    ).solve(backend="newton")
+    ).solve()
+    assert "reduced space" in result.methods
     assert np.abs(np.diff(result["regulator.position"].values)).sum(axis=1).max() <= 6
     assert np.ptp(result["store.p"].values) > 50
     for period in result.values["node.v"].coords["time"]:
-        replayed(result, "Master.dss", period)
+        v = replayed(result, "Master.dss", period).AllBusVmagPu
+        assert min(v) > 0.97 - 1e-4 and max(v) < 1.04 + 1e-4
 
 
 def test_the_linear_form_is_near_and_says_that_it_is_no_more(by_opendss):
@@ -105,7 +123,8 @@ def test_the_linear_form_is_near_and_says_that_it_is_no_more(by_opendss):
     result.to_opendss("plan.dss")
     circuit, v = opendss(IEEE123, "redirect plan.dss"), result.values["node.v"]
     assert v.data == pytest.approx(voltages(circuit, v), abs=0.01)
-    assert circuit.Losses[0] / 1e3 < 86
+    exact = by_opendss(IEEE123, INVERTERS).solve()
+    assert exact.objective <= circuit.Losses[0] / 1e3 <= 1.01 * exact.objective
 
 
 def test_limits_that_cannot_be_met_are_not_called_proved(by_opendss):

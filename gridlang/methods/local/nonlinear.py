@@ -77,14 +77,18 @@ def _solve_block(provenance: Provenance, program: Program, start: Floats | None,
     def solve(fixed: Program) -> Solution:
         return solve_smooth(provenance, fixed.continuous(), None, run)
 
+    def on_tangents(relaxed: Floats) -> Solution:
+        if (whole := round_on_tangents(program, relaxed, run)) is None:
+            return Solution("stopped", message="no rounding of the integers was feasible")
+        return solve(evolve(program.with_fixed(program.integer, whole), start=whole))
+
+    def by_diving(relaxed: Floats) -> Solution:
+        return rounding.dive(relaxed, (scenarios < 0) & (periods < 0), solve)
+
     if found.x is not None:
-        if suits_tangents(program) and (whole := round_on_tangents(program, found.x, run)) is not None:
-            best.offer(solve(evolve(program.with_fixed(program.integer, whole), start=whole)))
-        last = (
-            best.solution()
-            if best.x is not None
-            else rounding.dive(found.x, (scenarios < 0) & (periods < 0), solve)
-        )
+        for way in (on_tangents, by_diving)[:: 1 if suits_tangents(program) else -1]:
+            if (last := way(found.x)).x is not None:
+                break
     heuristics, seeds = Heuristics(program, provenance, run), [last]
     if last.x is None or run.options.wants_bound:
         seeds.append(heuristics.as_built())

@@ -10,19 +10,21 @@ from gridlang.arrays import Floats, sparse
 from gridlang.ir import Program, functions
 from gridlang.methods.runtime import Run, solve_whole
 
-_MOST_ROUNDS, _MOST_NODES = 4, 300
+_MOST_ROUNDS, _MOST_NODES, _MOST_COLUMNS = 4, 300, 20_000
 _INTEGER_ROOM, _ROOM = 2, 0.5
 """How far the integers and, in their typical sizes, the other columns may move from the relaxed point."""
 
 
 def suits_tangents(program: Program) -> bool:
-    """A binary inside a term, such as a switch, changes the equations too much."""
+    """Whether to try this first. A binary inside a term, such as a switch, changes the equations much."""
     is_binary = program.integer & (program.upper - program.lower <= 1)
-    return bool(program.terms) and not any(is_binary[term.matrix.indices].any() for term in program.terms)
+    return not any(is_binary[term.matrix.indices].any() for term in program.terms)
 
 
 def round_on_tangents(program: Program, relaxed: Floats, run: Run) -> Floats | None:
     """A point with whole integers. The tangents are taken again at each one, until the integers stay."""
+    if not program.terms or program.width > _MOST_COLUMNS:
+        return None
     own = np.arange(program.width) < program.decisions
     room = np.where(program.integer, _INTEGER_ROOM, _ROOM * np.maximum(np.abs(relaxed), 1))
     lower = np.where(

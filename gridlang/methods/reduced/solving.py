@@ -27,7 +27,7 @@ from gridlang.methods.reduced.tangents import FEW_CONTROLS, Iterate, Network
 from gridlang.methods.runtime import Run
 from gridlang.passes import CONIC, lower
 
-_MOST_RESTRICTIONS, _MOST_ROUNDINGS = 6, 4
+_MOST_RESTRICTIONS, _MOST_ROUNDINGS, _MOST_TURNS = 6, 4, 40
 
 
 @define(eq=False)
@@ -213,24 +213,44 @@ class _Solver:
         return evolve(found, point=x, at=evolve(found.at, decisions=decisions))
 
     def _rounded(self, relaxed: Found) -> Found:
-        """Where that breaks a limit, the integers of those operating points are rounded the other way."""
+        """All at once. If that fails, one decision after the other, so that the rest make up for each."""
         lowered, program = self._lowered, self._lowered.program
         # To the rounding, whatever the network sees is physics and not logic.
         is_seen = np.isin(
             lowered.columns, self.expansion.columns[np.isin(self.expansion.variables, self._seen)]
         )
         rounding = Rounding(evolve(program, quadratic=program.quadratic + is_seen), self._run)
-        x, best = lowered.start(relaxed.point), evolve(relaxed, costs=relaxed.costs + np.inf)
+        at_once = self._with_whole(rounding, program.integer, program, relaxed)[0]
+        if np.isfinite(at_once.costs).all():
+            return at_once
+        each = (rounding.matters & np.isin(lowered.columns, own) for own in self.expansion.columns)
+        turns = sorted(filter(np.any, each), key=lambda own: (program.upper - program.lower)[own].max())
+        if not 1 < len(turns) <= _MOST_TURNS:
+            return at_once
+        found = relaxed
+        for own in (*turns[:-1], program.integer):
+            found, program = self._with_whole(rounding, own, program, found)
+            if np.isinf(found.costs).sum() >= np.isinf(at_once.costs).sum():
+                return at_once
+        return found
+
+    def _with_whole(
+        self, rounding: Rounding, chosen: Bools, program: Program, start: Found
+    ) -> tuple[Found, Program]:
+        """Where rounding the chosen integers breaks a limit, those of that operating point go the other way."""
+        lowered, fixed, is_last = self._lowered, program, (chosen == program.integer).all()
+        x, best = lowered.start(start.point), evolve(start, costs=start.costs + np.inf)
         scenario, period = lowered.problem.provenance.operating_points(program.column_tags)
         point = np.maximum(scenario, 0) * self._part.shape[1] + np.maximum(period, 0)
         for _ in range(_MOST_ROUNDINGS):
-            if (whole := rounding.nearest(x, program)) is None or self._run.stopped():
+            whole = rounding.nearest(x if is_last else np.where(chosen, x, np.nan), program)
+            if whole is None or self._run.stopped():
                 break
-            if not (found := self._descend_within(program.with_fixed(program.integer, whole), relaxed.at)):
+            if not (found := self._descend_within(fixed := program.with_fixed(chosen, whole), start.at)):
                 break
-            best = self._with_lazy_rows(found, found.point)
+            best = self._with_lazy_rows(found, found.point) if is_last else found
             is_broken = (best.violations > tolerance(self._run.gap))[point] | ((scenario < 0) & (period < 0))
-            moved = np.where(is_broken & rounding.matters, whole - x, 0)
+            moved = np.where(is_broken & rounding.matters & chosen, whole - x, 0)
             if np.isfinite(best.costs).all() or not (np.abs(moved) > 1e-4).any():
                 break
             program = evolve(
@@ -238,7 +258,7 @@ class _Solver:
                 lower=np.where(moved < -1e-4, whole + 1, program.lower),
                 upper=np.where(moved > 1e-4, whole - 1, program.upper),
             )
-        return best
+        return best, fixed
 
     @property
     def _seen(self) -> Ints:

@@ -133,6 +133,7 @@ def descend(
     )
     last_costs, last_violations, last_bounds = best.copy(), best.copy(), bounds
     tangent, model, allowed = None, None, tolerance(run.gap)
+    ignored = _of_relaxed_integers(lowered)
     for step in range(_MOST_STEPS + 1):
         at.decisions, points = master.decisions(), np.flatnonzero(open_[master.unit_of_point] | (step == 0))
         if (new := evaluate(reduction, part, at, points, run.finishing(), master)) is None:
@@ -151,7 +152,7 @@ def descend(
         )
         violations = np.maximum(
             max_at(master.unit_of_point, tangent.violation, units),
-            worst_misses(lowered.problem, point, units),
+            worst_misses(lowered.problem, point, units, ignored),
         )
         holds = open_ & (violations <= allowed)
         # A limit that is passed within its tolerance must not make the answer look better.
@@ -222,14 +223,28 @@ def descend(
     )
 
 
-def worst_misses(problem: Problem, x: Floats, units: int) -> Floats:
-    """The worst miss of the master's own rows in each unit, with the true outputs."""
+def _of_relaxed_integers(lowered: Lowered) -> Bools:
+    """The atoms of integers that are not yet fixed. A count of switchings means nothing between whole numbers."""
+    problem, program = lowered.problem, lowered.program
+    is_open = np.isin(
+        np.arange(len(problem.columns)), lowered.columns[program.integer & (program.lower < program.upper)]
+    )
+    for atom in problem.atoms:
+        reached = ~atom.arguments.all_terms(~is_open[atom.arguments.columns])
+        is_open[atom.columns] |= atom.by_argument(reached).any(axis=0)
+    return np.asarray(is_open & ~problem.variables)
+
+
+def worst_misses(problem: Problem, x: Floats, units: int, ignored: Bools | None = None) -> Floats:
+    """The worst miss of the master's own rows in each unit, with the true outputs, but for rows of `ignored` columns."""
     worst, least = np.zeros(units), problem.least_sizes(x)
     for rows in problem.constraints:
-        if (
-            not rows.lazy
-            and (miss := rows.miss(x, problem.columns.integer, least * (1 + 9 * rows.relaxed))).max() > _STILL
-        ):
+        if rows.lazy:
+            continue
+        miss = rows.miss(x, problem.columns.integer, least * (1 + 9 * rows.relaxed))
+        if ignored is not None and ignored.any():
+            miss = np.where(rows.body.all_terms(~ignored[rows.body.columns]), miss, 0)
+        if miss.max() > _STILL:
             worst = np.maximum(worst, max_at(unit_of(problem, rows.tags, units), miss, units))
     return worst
 

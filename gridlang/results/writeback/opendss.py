@@ -15,6 +15,7 @@ from gridlang.results.writeback.snapshot import Snapshot
 
 _HEADING = "! A plan from gridlang. Run this after the feeder's own script."
 _NEW = {"generator": "model=1 vminpu=0.01 vmaxpu=100 status=fixed", "load": "model=2 status=fixed"}
+_FLAT = "gridlang_flat"
 _UNSAFE = re.compile(r'["\x00-\x1f\x7f]|^@')
 
 
@@ -53,6 +54,8 @@ def _quoted(name: str) -> str:
 
 
 def _new_elements(settings: Sequence[Setting]) -> Iterator[str]:
+    if any(each.element.startswith("pvsystem.") for each in settings):
+        yield f"New xycurve.{_FLAT} npts=2 xarray=[0 1] yarray=[1 1]"
     for each in {each.element: each for each in settings if each.nodes}.values():
         rest = _NEW["load" if each.element.startswith("load.") else "generator"]
         yield f"New {_quoted(each.element)} phases=1 bus1={_quoted(each.nodes)} kv={each.kv:.10g} {rest}"
@@ -88,5 +91,5 @@ def _power(kind: str, kw: float, kvar: float) -> str:
     if kind != "pvsystem":
         return f"kw={kw:.10g} kvar={kvar:.10g}"
     # Its own curves and thresholds would change the power again.
-    unshaped = 'irradiance=1 %pmpp=100 %cutin=0 %cutout=0 effcurve="" p-tcurve=""'
+    unshaped = f"irradiance=1 %pmpp=100 %cutin=0 %cutout=0 effcurve={_FLAT} p-tcurve={_FLAT}"
     return f"pmpp={max(kw, 1e-9):.10g} {unshaped} kvar={kvar:.10g}"

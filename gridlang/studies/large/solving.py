@@ -185,7 +185,7 @@ class _Gathered:
         if not (run.options.wants_bound and run.deadline.portion):
             return outcome
         template, each, is_timed = self._template, self._cut[0].unit_columns, run.deadline.limit < math.inf
-        if self._compiled.by_phase and not self._compiled.approximate and not template.integers:
+        if self._compiled.by_phase and not self._compiled.approximate:
             # The exact equations by phase have no relaxation, so the general methods would prove no more.
             return outcome
         run = run.doing("narrowing the gap")
