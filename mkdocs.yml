@@ -38,8 +38,10 @@ nav:
   - How-to:
       - how-to/README.md
       - how-to/coming-from.md
+      - how-to/editor.md
       - Connecting generation:
           - how-to/hosting-capacity.md
+          - how-to/unbalanced-feeder.md
           - how-to/operating-envelopes.md
           - how-to/volt-var.md
           - how-to/parameter-sweep.md
@@ -77,6 +79,7 @@ nav:
           - reference/language.md
           - reference/library.md
           - reference/devices.md
+          - reference/phases.md
           - reference/time.md
           - reference/outages.md
           - reference/controls.md

@@ -54,7 +54,7 @@ FIRST_ROUND = 0.7
 class StageStructure:
     """One that `wants_template` gains from it at any size: it gives each scenario's cost, and suits a mesh.
 
-    One `by_phase` has no cones for the other methods to work on, so it gains from a few points on.
+    One `by_phase`, with no scenarios, has no cones for the other methods to work on. It gains from a few periods on.
     """
 
     size: int
@@ -65,7 +65,7 @@ class StageStructure:
 
 @frozen
 class TemplateStructure:
-    """`is_plain` is for one objective, with few integers, a plan on a mesh, or exact equations by phase."""
+    """`is_plain` is for one objective, with few integers, a plan on a mesh, or one scenario's exact equations by phase."""
 
     size: int
     is_single_level: bool

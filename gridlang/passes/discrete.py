@@ -29,6 +29,16 @@ class Discrete:
             return np.asarray(tabulated | self._discrete_factors(atom).any(axis=0))
         return tabulated
 
+    def is_logic(self, atom: Atom) -> Bools:
+        """Whether it multiplies a condition by what integers decide. Relaxed as it stands, that falls into pieces."""
+        if atom.function != "product" or not self._columns.integer.any():
+            return np.zeros(len(atom.columns), bool)
+        is_step = np.zeros(len(self._columns), bool)
+        for each in self._work.problem.atoms:
+            is_step[each.columns] = each.function == "step"
+        has_step = atom.by_argument(~atom.arguments.all_terms(~is_step[atom.arguments.columns])).any(axis=0)
+        return np.asarray(has_step & self._discrete_factors(atom).all(axis=0))
+
     def add(self, atom: Atom) -> None:
         tabulated = self._roots[atom.columns] >= 0
         if atom.function == "product":

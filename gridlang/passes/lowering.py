@@ -97,7 +97,10 @@ def _add_atom(work: Workspace, discrete: Discrete, atom: Atom) -> None:
         add_step(work, atom)
         return
     if work.capabilities.nonlinear and atom.function in functions.SMOOTH:
-        keep_smooth(work, atom)
+        if (is_logic := discrete.is_logic(atom)).any():
+            discrete.add(atom.take(is_logic))
+        if not is_logic.all():
+            keep_smooth(work, atom.take(~is_logic))
         return
     convex, concave = curvature(work, atom)
     fits = (convex & ~work.up[atom.columns]) | (concave & ~work.down[atom.columns])

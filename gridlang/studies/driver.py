@@ -101,7 +101,7 @@ class Turn:
         cut = functools.partial(solver.cut, goal.pursued(compiled.problem), run)
         template = compiled.template
         assert template is not None
-        is_local = compiled.by_phase and not compiled.approximate
+        is_local = compiled.by_phase and not (compiled.approximate or compiled.operating_points.scenarios)
         structure = policy.TemplateStructure(
             compiled.size,
             is_single_level=len(prepared.levels) == 1 and not prepared.levels[0].search,

@@ -106,7 +106,7 @@ class Study:
     def structure(
         self, scenarios: ScenarioSet | None, *, wants_template: bool = False
     ) -> policy.StageStructure:
-        by_phase = self._outline.names.by_phase
+        by_phase = self._outline.names.by_phase and scenarios is None
         return policy.StageStructure(*size_and_points(self._outline, scenarios), wants_template, by_phase)
 
     def families_of(self, device: str) -> list[str]:

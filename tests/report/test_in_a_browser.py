@@ -87,6 +87,19 @@ def test_the_slider_moves_with_no_error_and_no_request(size, page, tmp_path):
         assert layout_faults(page, page.set_viewport_size) == []
 
 
+def test_the_diagram_of_a_network_by_phase_shows_each_phase(page, tmp_path):
+    result, path = example("unbalanced").solve(), tmp_path / "report.html"
+    result.report(path)
+    assert {"Network", "Voltages"} <= set(checked_report(page, path))
+    with watching(page, path.as_uri(), PHONE):
+        page.goto(path.as_uri())
+        for phase in "123":
+            page.select_option("#phase", label=phase)
+            own = result["node.v"].to_series().filter(regex=rf"\.{phase}$")
+            assert page.inner_text("#state").startswith(f"Lowest {own.min():.4f} pu at node ")
+            assert f"{own.max():.4f} pu at node {own.idxmax()}" in page.inner_text("#state")
+
+
 def test_a_page_that_is_too_wide_or_lacks_a_picture_is_found_out(page, tmp_path):
     (path := tmp_path / "bad.html").write_text('<p style="width: 500px">Wide</p><img src="missing.png">')
     with pytest.raises(

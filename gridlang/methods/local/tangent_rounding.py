@@ -10,7 +10,9 @@ from gridlang.arrays import Floats, sparse
 from gridlang.ir import Program, functions
 from gridlang.methods.runtime import Run, solve_whole
 
-_MOST_ROUNDS, _MOST_NODES, _MOST_COLUMNS = 4, 300, 20_000
+_MOST_ROUNDS, _MOST_NODES = 4, 300
+_MOST_WORK = 3_000_000
+"""Columns times integers."""
 _INTEGER_ROOM, _ROOM = 2, 0.5
 """How far the integers and, in their typical sizes, the other columns may move from the relaxed point."""
 
@@ -23,7 +25,7 @@ def suits_tangents(program: Program) -> bool:
 
 def round_on_tangents(program: Program, relaxed: Floats, run: Run) -> Floats | None:
     """A point with whole integers. The tangents are taken again at each one, until the integers stay."""
-    if not program.terms or program.width > _MOST_COLUMNS:
+    if not program.terms or program.width * program.integer.sum() > _MOST_WORK:
         return None
     own = np.arange(program.width) < program.decisions
     room = np.where(program.integer, _INTEGER_ROOM, _ROOM * np.maximum(np.abs(relaxed), 1))

@@ -185,7 +185,8 @@ class _Gathered:
         if not (run.options.wants_bound and run.deadline.portion):
             return outcome
         template, each, is_timed = self._template, self._cut[0].unit_columns, run.deadline.limit < math.inf
-        if self._compiled.by_phase and not self._compiled.approximate:
+        has_plan = template.integers and self._compiled.operating_points.scenarios
+        if self._compiled.by_phase and not (self._compiled.approximate or has_plan):
             # The exact equations by phase have no relaxation, so the general methods would prove no more.
             return outcome
         run = run.doing("narrowing the gap")
