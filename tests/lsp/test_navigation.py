@@ -32,7 +32,7 @@ from gridlang.uncertainty import draws, sets
         ("let a = annu‸ity(5 %, 10)", ["function annuity(rate, years)", "investment"]),
         ("let a = cv‸ar(1, 90 %)", ["cvar(x, level)", "highest"]),
         ("network by phase\nreport a = node.an‸gle", ["Unit: `deg`", "of `Node`"]),
-        ("network by phase\nset load { pro‸file = 1, connection = \"delta\" }", ["A factor on both."]),
+        ('network by phase\nset load { pro‸file = 1, connection = "delta" }', ["A factor on both."]),
         ("network by phase\nRegulator r on line { dec‸ided = true }", ["decides the tap"]),
         ("let a = 1 USD/M‸Wh", ["energy: 1000 kWh"]),
         ("device Big is Load { param q: kvar = 7 kvar }\nBig b at 2 { q‸ = 0 }", ["Default: `7 kvar`"]),

@@ -84,6 +84,26 @@ def test_the_linear_form_is_that_of_the_balanced_network():
     assert phased["svg.q"].values == pytest.approx(balanced["svg.q"].values, rel=1e-2)
 
 
+@pytest.mark.parametrize("options", [{"by_phase": True}, {}])
+def test_a_local_solver_finds_the_cable_that_a_line_needs(options):
+    result = gridlang.loads(
+        """formulation ac
+        bus 1, 2 { nominal = 10 kV }
+        Substation grid at 1 {}
+        Line line between (1, 2) { r = 1 ohm, x = 1 ohm, length = 1 km, max_current = 100 A }
+        Load load at 2 { p = 2500 kW, q = 0 kvar }
+        LineType cable {
+          | name  | r [ohm/km] | x [ohm/km] | max_current [A] | price [kUSD/km] |
+          | thin  | 0.2        | 0.1        | 300             | 50              |
+          | thick | 0.1        | 0.1        | 450             | 80              |
+        }
+        Reinforcement new on line {}
+        minimize sum(new.investment) in kUSD""",
+        **options,
+    ).solve(backend="newton")
+    assert result.ac_check.passed and result.objective == pytest.approx(50)
+
+
 def test_many_periods_take_the_tuned_path(as_template):
     text = FEEDER + "PV pv at 3 { rating = 900 kVA, profile = 0.6, min_pf = 0 }\nminimize sum(line.loss)"
     balanced, phased = (gridlang.loads(text, by_phase=how).solve(jobs=1) for how in (False, True))

@@ -128,10 +128,8 @@ def test_the_linear_form_is_near_and_says_that_it_is_no_more(by_opendss):
 
 
 def test_limits_that_cannot_be_met_are_not_called_proved(by_opendss):
-    model = by_opendss(
-        FEEDER, "set bus { vmin = 1.04 pu }\nSVG svg at c { rating = 9 kvar }\nminimize sum(grid.p)"
-    )
-    result = model.solve(backend="newton")
+    result = by_opendss(IEEE13, "set bus { vmin = 0.99 pu }\nminimize sum(grid.p)").solve()
+    assert any("node[611.3] has vmin" in note for note in result.notes)
     assert result.status not in ("optimal", "feasible", "infeasible")
 
 

@@ -29,8 +29,9 @@ def with_lazy_rows(
             return problem
         run.log.methods["lazy constraints"] = None
         # Imposing the broken rows whatever their conditions say is often as good, and needs no search.
-        for _ in range(_MOST_QUICK_FIXES):
+        for left in reversed(range(_MOST_QUICK_FIXES)):
             if firm := [evolve(rows, when=None) for rows in _broken(trial)]:
+                firm += [] if left else _in_force(trial)
                 last, trial = (
                     trial,
                     best.variant(trial.problem.with_constraints(*firm), run.finishing(), relaxes=False),
@@ -42,6 +43,14 @@ def with_lazy_rows(
         if best.closed or run.stopped() or relative_gap(best.cost, outcome.cost) <= run.gap:
             return problem
         problem, start = problem.with_constraints(*broken), best.outcome.point
+
+
+def _in_force(trial: Incumbent) -> list[Constraint]:
+    """Among equal optima, each mended row would only break another. So the last try imposes all that now apply."""
+    x, lazy = trial.outcome.point, [rows for rows in trial.problem.constraints if rows.lazy]
+    assert x is not None
+    own = (rows.take(rows.when.at(x) > 0.5) for rows in lazy if rows.when is not None)
+    return [evolve(rows, lazy=False, when=None) for rows in own if len(rows.tags)]
 
 
 def _broken(trial: Incumbent) -> list[Constraint]:
