@@ -65,7 +65,7 @@ class StageStructure:
 
 @frozen
 class TemplateStructure:
-    """`is_plain` is for one objective, with few integers, a plan on a mesh, or one scenario's exact equations by phase."""
+    """`is_plain` is for one objective, with few integers, a plan on a mesh, or one scenario by phase."""
 
     size: int
     is_single_level: bool

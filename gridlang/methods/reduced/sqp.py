@@ -236,7 +236,7 @@ def _of_relaxed_integers(lowered: Lowered) -> Bools:
 
 
 def worst_misses(problem: Problem, x: Floats, units: int, ignored: Bools | None = None) -> Floats:
-    """The worst miss of the master's own rows in each unit, with the true outputs, but for rows of `ignored` columns."""
+    """The worst miss of the master's own rows in each unit, with the true outputs. Rows of `ignored` ones pass."""
     worst, least = np.zeros(units), problem.least_sizes(x)
     for rows in problem.constraints:
         if rows.lazy:
