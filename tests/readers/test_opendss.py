@@ -25,6 +25,7 @@ LOAD_RANGES = ((0.8, 1.2), (1.15, 1.2), (0.6, 0.9))
         ),
         "BatchEdit Load..* model=8 zipv=[0.2 0.5 0.3 0.6 0.1 0.3 0]\n"
         "Edit Load.one vminpu=1.15 vmaxpu=1.2\nLoad.delta.vmaxpu=0.97",
+        "var @kw = 90 @At=c\nvar @kw=180\nEdit Load.one kw=(@KW 2 *) bus1=@at.1\n"
         "Set loadmult=0.2\nLoad.one.status=fixed",
         "Set controlmode=off\nTransformer.r1.taps=[1 1.05]",
         "New Line.loop b d phases=1 r1=3 x1=2\nDisable Generator.g\nNew Reactor.x bus1=c kv=12.47 kvar=200",
@@ -122,6 +123,7 @@ def test_a_script_is_read_from_any_folder_and_writes_nothing(run):
         ("Reduce", "does not run the command 'Reduce'"),
         ("Redirect master.dss", "circle"),
         ("Redirect missing.dss", "missing.dss"),
+        ("Load.one.kw=@size", "unknown variable"),
         ("Set year=3", "year = 3"),
     ],
 )

@@ -69,7 +69,9 @@ class Replay:
         own = self._active if verb == "more" else named * (verb in ("new", "edit", "batchedit"))
         forbidden = r"^@" if own == "loadshape" else r"file\s*=|^@"
         if own not in _UNUSED and any(re.search(forbidden, bare(value), re.I) for _, value in fields):
-            raise error(command.span, "a value comes from a file or a variable", "write it into the script")
+            raise error(
+                command.span, "a value comes from a file or an unknown variable", "write it into the script"
+            )
         if verb in ("set", "solve"):
             fields = tuple(field for field in fields if field[0] or verb == "set")
             return [text for field in fields if (text := self._option(*field, command.span))]

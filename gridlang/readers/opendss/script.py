@@ -8,17 +8,19 @@ from typing import NamedTuple
 from gridlang.diagnostics import Diagnostic, Source, Span, error, listing
 from gridlang.readers.text import read_bytes
 
-_MOST_DEPTH, _MOST_FILES = 32, 10_000
+_MOST_DEPTH, _MOST_FILES, _LONGEST_VARIABLE = 32, 10_000, 10_000
 _BUILDING = "new edit more m select enable disable open close set clear clearall calcvoltagebases setkvbase"
 _BUILDING += " batchedit makebuslist reprocessbuses solve"
-_INCLUDING = "redirect compile"
+_INCLUDING, _DEFINING = "redirect compile", "var"
 _IDLE = "buscoords latlongcoords setbusxy interpolate giscoords"
 """We draw the circuit without coordinates."""
 _OUTPUT = (
     "show export plot save summary visualize dump help about totals voltages currents powers losses sample"
 )
 _OUTPUT += " doscmd fileedit formedit closedi addbusmarker clearbusmarkers relcalc uuids guids reset get"
-_COMMANDS = {word: kind for kind in (_BUILDING, _INCLUDING, _IDLE, _OUTPUT) for word in kind.split()}
+_COMMANDS = {
+    word: kind for kind in (_BUILDING, _INCLUDING, _IDLE, _OUTPUT, _DEFINING) for word in kind.split()
+}
 _TOKEN = re.compile(
     r"""[\s,]*(?:(?P<comment>!|//).*|(?P<equals>=)"""
     r"""|(?P<value>"[^"]*"?|'[^']*'?|\([^)]*\)?|\[[^\]]*\]?|\{[^}]*\}?|(?:(?!//)[^\s,=!])+))"""
@@ -41,7 +43,7 @@ def bare(value: str) -> str:
 
 def read_script(path: Path, named_at: Span | None) -> tuple[list[Command], list[Diagnostic]]:
     commands, skipped = [], list[Command]()
-    for command in _commands(path, named_at, (), []):
+    for command in _commands(path, named_at, (), [], {}):
         if _COMMANDS[command.verb] is _BUILDING:
             commands.append(command)
         elif _COMMANDS[command.verb] is _OUTPUT:
@@ -52,7 +54,7 @@ def read_script(path: Path, named_at: Span | None) -> tuple[list[Command], list[
 
 
 def _commands(
-    path: Path, named_at: Span | None, chain: tuple[Path, ...], read: list[Path]
+    path: Path, named_at: Span | None, chain: tuple[Path, ...], read: list[Path], variables: dict[str, str]
 ) -> Iterator[Command]:
     read.append(path)
     if path.resolve() in chain or len(chain) >= _MOST_DEPTH or len(read) > _MOST_FILES:
@@ -64,13 +66,24 @@ def _commands(
     for number, line in enumerate(source.text.split("\n"), 1):
         if in_comment := in_comment or line.lstrip().startswith("/*"):
             in_comment = "*/" not in line
-        elif fields := fields_of(re.sub(r"^\s*~", "more ", line)):
+        elif fields := fields_of(_filled_in(re.sub(r"^\s*~", "more ", line), variables)):
             command = _command(fields, Span(source, number, 1, number, len(line) + 1))
-            if _COMMANDS[command.verb] is not _INCLUDING:
+            if _COMMANDS[command.verb] is _DEFINING:
+                if any(len(value) > _LONGEST_VARIABLE for _, value in command.fields):
+                    raise error(
+                        command.span, "this variable's value is too long", "write it where it is used"
+                    )
+                variables |= dict(command.fields)
+            elif _COMMANDS[command.verb] is not _INCLUDING:
                 yield command._replace(folder=path.parent.absolute())
             elif command.fields:
                 other = found_file(path.parent, bare(command.fields[0][1]))
-                yield from _commands(other, command.span, (*chain, path.resolve()), read)
+                yield from _commands(other, command.span, (*chain, path.resolve()), read, variables)
+
+
+def _filled_in(line: str, variables: dict[str, str]) -> str:
+    """The engine never sees a variable, so what it stands for is checked like any other text."""
+    return re.sub(r"@\w+\b(?!\s*=)", lambda name: variables.get(name[0].lower(), name[0]), line)
 
 
 def fields_of(line: str) -> list[tuple[str, str]]:
