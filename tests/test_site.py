@@ -11,6 +11,7 @@ import pytest
 from browser import DESKTOP, PHONE, chromium, layout_faults, watching
 from grid_texts import ROOT
 
+FRAME = "<link rel=icon href='data:,'><iframe style='visibility: hidden'></iframe>"
 NO_INDEX = {"config": {"lang": ["en"], "separator": " ", "pipeline": [], "fields": {}}, "docs": []}
 
 
@@ -52,8 +53,8 @@ def test_every_page_fits_a_phone_and_a_desktop_and_needs_only_its_own_server(sit
         # Or each page would index the whole manual again.
         page.route("**/search_index.json", lambda route: route.fulfill(json=NO_INDEX))
         # A hidden frame is laid out as a tab is, but not painted, which halves the work.
-        page.goto(served + "index.html")
-        page.set_content("<iframe style='visibility: hidden'></iframe>")
+        page.route("**/frame.html", lambda route: route.fulfill(content_type="text/html", body=FRAME))
+        page.goto(served + "frame.html")
         frame = page.frames[1]
 
         def resize(size):

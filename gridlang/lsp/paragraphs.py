@@ -11,7 +11,7 @@ from gridlang.syntax import tree as t
 from gridlang.syntax.builder import Builder
 from gridlang.syntax.parser import parse_tree
 
-_START = re.compile(r"(?<=\n\n)(?=(?:#.*\n)*+(?!(?:and|or|then|else|when)\b)[^\W\d])")
+_START = re.compile(r"(?<=\n\n)(?=(?>(?:#.*\n)*)(?!(?:and|or|then|else|when)\b)[^\W\d])")
 """After an empty line, an unindented word that continues no statement, with the comments above it."""
 _LONGEST_KEPT = 20_000
 

@@ -12,8 +12,9 @@ MOST_TOKENS = 500_000
 """Rows of plain numbers are not counted: they are read in bulk."""
 MOST_ROW_ENDS = 3_000_000
 
-_GAP = re.compile(r"(?:[^\S\n]++|\x1a|%[^\n]*+|\.\.\.[^\n]*+\n?)*+")
-_TEXT = r"""'(?:[^'\n]|'')*+'|"(?:[^"\n]|"")*+\""""
+# Groups are made atomic, and not possessive, as Python before 3.11.5 gets the latter wrong.
+_GAP = re.compile(r"(?>(?:[^\S\n]++|\x1a|%[^\n]*+|\.\.\.[^\n]*+\n?)*)")
+_TEXT = r"""'(?>(?:[^'\n]++|'')*)'|"(?>(?:[^"\n]++|"")*)\""""
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]++(?:\.(?![*/^']|\.\.)[0-9]*+)?|\.[0-9]++)(?:[eEdD][-+]?[0-9]++)?)"
     r"|(?P<name>[A-Za-z][A-Za-z0-9_]*+)"
@@ -21,10 +22,10 @@ _TOKEN = re.compile(
     r"|\.[*/^']|[=~<>]=|&&|\|\||(?s:.)|(?P<eof>\Z)"
 )
 _ENDS_VALUE = re.compile(r"[\w)\]}'.]")
-_CELL_CONTENT = re.compile(rf"""(?:[^{{}}'"%]++|{_TEXT}|%[^\n]*+)*+""")
+_CELL_CONTENT = re.compile(rf"""(?>(?:[^{{}}'"%]++|{_TEXT}|%[^\n]*+)*)""")
 _BLOCK_COMMENT_MARK = re.compile(r"^[ \t]*+%([{}])[ \t]*+$", re.MULTILINE)
 # Runs are bounded so that one odd row sends only its neighbours down the slow path.
-_PLAIN_LINES = re.compile(r"(?:(?:[-+0-9.eE \t;]++|[Ii]nf|,(?![ \t]*,))*+(?:%[^\n]*+)?\n){1,1000}+")
+_PLAIN_LINES = re.compile(r"(?:(?>(?:[-+0-9.eE \t;]++|[Ii]nf|,(?![ \t]*,))*)(?:%[^\n]*+)?\n){1,1000}")
 
 
 class Token(NamedTuple):

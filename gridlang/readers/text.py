@@ -23,7 +23,7 @@ _CODE_PAGES = ("cp1252", "gbk", "cp1251", "cp1250", "cp932", "cp950", "cp949", "
 _UNDECODED = re.compile("[\udc80-\udcff]")
 _GARBLED = re.compile(r"[^\w\s!-~€°]|[\xa1-\u024f]{4}")
 """Signs of the wrong code page: stray symbols, or a run of accented letters."""
-_BEFORE_COMMENT = re.compile(r'(?:"[^"]*+"|[^#])*+')
+_BEFORE_COMMENT = re.compile(r'(?>(?:"[^"]*+"|[^#"]++|")*)')
 
 
 def read_bytes(path: Path, named_at: Span | None, largest: int = LARGEST_DATA) -> bytes:

@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-_CELL = re.compile(r'\|\s*+((?:"[^"]*+"|[^|#])*+)')
+_CELL = re.compile(r'\|\s*+((?>(?:"[^"]*+"|[^|#"]++|")*))')
 _DASHES = re.compile(r":?-*+:?")
 
 
