@@ -113,7 +113,7 @@ def test_many_periods_take_the_tuned_path(as_template):
 
 @pytest.mark.filterwarnings("ignore")
 def test_the_european_lv_feeder_agrees_with_runpp_3ph():
-    runpp_3ph(net := pandapower.networks.ieee_european_lv_asymmetric())
+    runpp_3ph(net := pandapower.networks.ieee_european_lv_asymmetric(), numba=False)
     values = gridlang.load(net, by_phase=True).power_flow().values
     for name, column, within in (("node.v", "vm_._pu", 1e-5), ("node.angle", "va_._degree", 1e-3)):
         theirs = net.res_bus_3ph.filter(regex=column).values
