@@ -1,13 +1,31 @@
 import gc
+import itertools
 import locale
 import shutil
 import signal
 import sys
+from collections import defaultdict
 from pathlib import Path
 
 import pytest
 
 gc.set_threshold(100_000)
+
+
+def pytest_addoption(parser):
+    parser.addoption("--thorough", action="store_true", help="also run the cases that CI has no time for")
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("thorough"):
+        return
+    counts, left_out = defaultdict(itertools.count), set()
+    for item in items:
+        if mark := item.get_closest_marker("thorough"):
+            place, every = next(counts[item.function]), mark.kwargs.get("every")
+            left_out |= {item} if not every or place % every else set()
+    config.hook.pytest_deselected(items=list(left_out))
+    items[:] = [item for item in items if item not in left_out]
 
 
 def pytest_collection_finish():

@@ -103,6 +103,7 @@ def test_staged_holds_its_plan_in_every_scenario():
     assert called == first.pareto.points[first.pareto.picked].objectives["calls"]
 
 
+@pytest.mark.thorough
 def test_control_lowers_the_deviation_of_the_day_ahead_study():
     none, banks = (solved("day_ahead_reactive", {"case": case, "samples": 2}, gap=0.01) for case in (1, 2))
     plain = gridlang.load(MODELS / "day_ahead_reactive.grid").power_flow()["bus.v"]

@@ -45,7 +45,9 @@ def page():
         yield opened
 
 
-def test_every_page_fits_a_phone_and_a_desktop_and_needs_only_its_own_server(site, served, page):
+@pytest.mark.thorough(every=3)
+@pytest.mark.parametrize("third", range(3))
+def test_every_page_fits_a_phone_and_a_desktop_and_needs_only_its_own_server(third, site, served, page):
     names = sorted({path.relative_to(site).as_posix() for path in site.rglob("*.html")} - {"404.html"})
     assert len(names) > len(list((ROOT / "docs").rglob("*.md")))
     faults = []
@@ -62,7 +64,7 @@ def test_every_page_fits_a_phone_and_a_desktop_and_needs_only_its_own_server(sit
                 "size => { Object.assign(document.querySelector('iframe'), size).offsetWidth; }", size
             )
 
-        for name in names:
+        for name in names[third::3]:
             frame.goto(served + name)
             faults += [f"{name}: {fault}" for fault in layout_faults(frame, resize)]
         page.unroute_all(behavior="wait")

@@ -93,6 +93,7 @@ def mended(text, conflict, **options):
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.thorough(every=2)
 def test_the_tight_limit_is_named_with_a_value_that_solves(name):
     text, limit, instance, period, needed = CASES[name]
     result = solved(text)

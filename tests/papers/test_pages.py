@@ -82,8 +82,8 @@ def smaller(name, folder):
     [
         ("day_ahead_reactive", {"case": 2}, "f2", 1, 2),
         ("flexibility_planning", {"scheme": 3}, "total_cost", 1e6, 2),
-        ("reactive_planning", {"case": 3}, "total_cost", 1e3, 1),
-        ("sop_planning", {"scheme": 2}, "loss_cost", 1e3, 1),
+        pytest.param("reactive_planning", {"case": 3}, "total_cost", 1e3, 1, marks=pytest.mark.thorough),
+        pytest.param("sop_planning", {"scheme": 2}, "loss_cost", 1e3, 1, marks=pytest.mark.thorough),
     ],
 )
 def test_a_page_holds_the_models_own_figures(tmp_path, monkeypatch, name, params, report, unit, digits):

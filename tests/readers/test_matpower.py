@@ -63,6 +63,7 @@ def files():
 
 
 @pytest.mark.parametrize("path", files(), ids=lambda path: path.stem)
+@pytest.mark.thorough(every=2)
 def test_reads_every_published_case(path):
     network = read_matpower(read_source(path))
     assert [(family.name, family.device) for family in network.families] == FAMILIES

@@ -49,6 +49,7 @@ def saved():
 @pytest.mark.parametrize(
     "name", ["create_cigre_network_mv", "create_cigre_network_lv", "mv_oberrhein", "example_multivoltage"]
 )
+@pytest.mark.thorough(every=2)
 def test_published_networks_agree_with_pandapower(name, tmp_path):
     import pandapower.networks
 

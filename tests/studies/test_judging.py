@@ -92,6 +92,7 @@ def test_a_plan_that_breaks_a_voltage_says_where():
     ],
     ids=["limits", "costs"],
 )
+@pytest.mark.thorough(every=2)
 def test_a_refined_set_gives_the_plan_of_all_the_samples(seed, cost):
     def solved(more):
         return gridlang.loads(f"{SIZING.replace('sd = 12', 'mean = 1.2, sd = 12')}{more}\n{cost}").solve(

@@ -47,6 +47,7 @@ def random_model(seed):
 
 
 @pytest.mark.parametrize("seed", range(16))
+@pytest.mark.thorough(every=3)
 def test_decomposed_and_whole_agree_and_no_bound_passes_the_optimum(seed):
     model, bounds = gridlang.loads(random_model(seed)), []
     whole = model.solve(backend="scip", decompose="none", gap=1e-5, jobs=1, relaxed=True)

@@ -44,6 +44,7 @@ minimize sum(drop.cost * dt) in USD
 
 
 @pytest.mark.parametrize(("text", "gap", "best"), [(REINFORCEMENT, 0.1, 503.576), (RESTORATION, 0.005, 2665)])
+@pytest.mark.thorough(every=2)
 def test_the_best_known_plan_is_found(text, gap, best):
     result = gridlang.loads(text).solve(gap=gap, jobs=1)
     assert (result.status, result.objective) == ("optimal", pytest.approx(best, rel=1e-5))

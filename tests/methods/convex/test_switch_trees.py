@@ -84,6 +84,7 @@ def test_the_tree_proves_the_best_topology_of_a_day(seed):
 
 
 @pytest.mark.parametrize(("seed", "price"), [(0, 10), (1, 25), (2, 200)])
+@pytest.mark.thorough(every=2)
 def test_each_scenarios_tree_bounds_a_plan_under_risk(monkeypatch, seed, price):
     monkeypatch.setattr("gridlang.methods.policy._MOST_SCENARIO_INTEGERS", 0)
     text, demand, sun = day(seed)

@@ -94,6 +94,7 @@ def test_a_plan_that_breaks_its_own_rule_is_no_candidate() -> None:
     assert result.objective == pytest.approx(by_hand(1), rel=1e-5) and by_hand(2) < by_hand(1)
 
 
+@pytest.mark.thorough
 def test_the_reactive_planning_study_on_fewer_scenarios() -> None:
     folder = Path(__file__).parents[3] / "models"
     text = (folder / "reactive_planning.grid").read_text(encoding="utf-8")

@@ -31,6 +31,7 @@ def test_a_plan_for_cost_alone():
     assert reports["insufficiency_rate"] == pytest.approx(100 * short.sum() / (up + down).sum(), rel=1e-4)
 
 
+@pytest.mark.thorough
 def test_the_kkt_form_of_a_whole_day_finds_the_plan_that_enumeration_does():
     text = (
         MODEL.read_text("utf-8")

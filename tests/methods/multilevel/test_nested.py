@@ -39,6 +39,7 @@ def interrupt_at(count: int):
 
 
 @pytest.mark.parametrize("name", ["soft open points", "reconfiguration"])
+@pytest.mark.thorough(every=2)
 def test_the_exact_method_and_the_searches_meet_the_enumerated_optimum(name: str) -> None:
     optimum, exact = study(name, "enumerate").solve(jobs=1), study(name, "auto").solve(jobs=1, gap=1e-6)
     assert optimum.status == exact.status == "optimal"

@@ -118,6 +118,7 @@ def as_text(rows, costs, charges, width, unit, lazy):
 
 
 @pytest.mark.parametrize("seed", range(25))
+@pytest.mark.thorough(every=2)
 def test_random_models_agree_with_enumeration_in_any_width_unit_and_laziness(seed):
     model, chance = random_model(seed), random.Random(seed)
     right = by_enumeration(*model)
@@ -129,6 +130,7 @@ def test_random_models_agree_with_enumeration_in_any_width_unit_and_laziness(see
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.thorough(every=3)
 def test_on_a_feeder_too(seed):
     chance = random.Random(seed)
     size, price, charge = chance.randint(100, 400), chance.uniform(1, 3), chance.uniform(0.2, 3)

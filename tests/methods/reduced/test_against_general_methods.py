@@ -41,6 +41,7 @@ def study(seed, text, periods=6):
     ],
     ids=["curtailment", "export", "loop", "twins", "negative price", "tap", "regulator"],
 )
+@pytest.mark.thorough(every=2)
 def test_the_answer_is_true_and_near_and_no_bound_passes_a_true_one(alone, text, seed):
     model = gridlang.loads(study(seed, text, periods=3))
     reduced, general = model.solve(jobs=1), model.solve(decompose="blocks", jobs=1, gap=0.01)
@@ -51,6 +52,7 @@ def test_the_answer_is_true_and_near_and_no_bound_passes_a_true_one(alone, text,
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.thorough(every=3)
 def test_steps_in_each_period_are_those_of_brute_force(alone, seed):
     def losses(first, second):
         fixed = f"Load more at {{a}} {{{{ p = 0 kW, q = {-first} kvar }}}}\n"

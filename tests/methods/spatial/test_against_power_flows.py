@@ -36,6 +36,7 @@ def flows(ends, z, load, sites, most):
 
 
 @pytest.mark.parametrize("seed", range(18))
+@pytest.mark.thorough(every=2)
 def test_no_bound_passes_the_optimum_and_no_feasible_model_is_called_infeasible(seed):
     ends, z, load, sites, random = feeder(seed)
     most = (round(random.uniform(0, 1.6) ** 2, 2), 8.0)
