@@ -60,7 +60,7 @@ def taps():
     return solved_and_replayed(controls)[1]
 
 
-def year(pairs=5):
+def year(pairs=7):
     """With the file's regulator controls. The peer keeps nothing, and has its own default tolerance."""
     with tempfile.TemporaryDirectory() as folder:
         (Path(folder) / "Master.dss").write_text("\n".join(FEEDER))

@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from attrs import evolve
@@ -31,6 +32,7 @@ from gridlang.studies.phases.idle_flow import (
     phasor_part,
     voltage_members,
 )
+from gridlang.studies.phases.preloading import load_kernel_meanwhile
 from gridlang.studies.quantities import laid_out
 from gridlang.syntax import tree as t
 from gridlang.verification.check import network_of
@@ -52,6 +54,8 @@ def power_flow(
     fixed: Mapping[str, Decided] | None = None,
 ) -> FlowRecord:
     setting = Setting(scenarios=scenarios, fixed=fixed or {}, idle=True)
+    if run.executor.jobs > 1:
+        load_kernel_meanwhile(sources)
     model, compiled = _template(sources, setting, run) or _compiled(sources, setting)
     network = network_of(compiled)
     if not network.size:
@@ -219,11 +223,18 @@ def _by_windows(compiled: Compiled, run: Run) -> _Flows:
     small = [name for name, each in first.items() if len(each.labels) * frame.size <= BULKY]
 
     def in_turn() -> Iterator[tuple[Totals, dict[str, Floats]]]:
-        last = None
-        for index, window in enumerate(cut):
-            controls[index] = last if window.periods.start else None
-            yield (own := _summed_up(part(window), small, controls[index], run))
-            last = own[0].controls
+        """Each window needs the controls of the one before, but that one is summed up meanwhile."""
+        last, summing = None, None
+        with ThreadPoolExecutor(1) as beside:
+            for index, window in enumerate(cut):
+                controls[index] = last if window.periods.start else None
+                solved = _solved(part(window), controls[index])
+                assert isinstance(solved, IdlePhaseFlow)
+                yield from [summing.result()] if summing else ()
+                last, summing = solved.flow.states[-1], beside.submit(_sums_of, solved, small)
+                if run.executor.jobs == 1:
+                    summing.result()
+            yield from [summing.result()] if summing else ()
 
     tasks = ((part(window), small, None) for window in cut)
     pieces = stream_tasks(_summed_up, tasks, run) if sample.totals.controls is None else in_turn()
@@ -261,7 +272,10 @@ def _solved(part: Compiled, controls: Floats | None) -> IdleFlow | IdlePhaseFlow
 def _summed_up(
     part: Compiled, keys: Sequence[str], controls: Floats | None, _: Run
 ) -> tuple[Totals, dict[str, Floats]]:
-    solved = _solved(part, controls)
+    return _sums_of(_solved(part, controls), keys)
+
+
+def _sums_of(solved: IdleFlow | IdlePhaseFlow, keys: Sequence[str]) -> tuple[Totals, dict[str, Floats]]:
     readings = solved.readings()
     return solved.totals, {key: readings[key].numbers() for key in keys}
 

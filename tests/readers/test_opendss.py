@@ -73,8 +73,10 @@ def test_an_open_line_leaves_its_nodes_without_supply(by_opendss):
 
 
 @pytest.mark.parametrize("compiled", [False, True])
-def test_load_shapes_become_series(by_opendss, monkeypatch, compiled):
+def test_load_shapes_become_series(by_opendss, monkeypatch, request, compiled):
     if compiled:
+        request.getfixturevalue("in_windows")
+        monkeypatch.setattr("gridlang.studies.power_flow._FEWEST_POINTS", 2)
         monkeypatch.setattr("gridlang.powerflow.phases.flow._WORTH_THE_KERNEL", 0)
     Path("sun.csv").write_text("0\n0.5\n1\n0.1\n")
     shapes = """New Loadshape.both npts=4 interval=6 mult=[0.3 1 0.7 0.5] qmult=[0.2 1 0.9 0.1]
