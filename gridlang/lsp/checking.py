@@ -1,5 +1,6 @@
 """A model's errors and warnings, found without building rows: at once for a keystroke, and in full after a pause."""
 
+import functools
 from collections.abc import Callable, Iterable, Iterator, Set
 
 import numpy as np
@@ -125,6 +126,16 @@ class _Checks(Study):
         models = {step: self._model(step) for step in self.steps}
         tasks = [*own_text.of_definitions(models[self.steps[0]])]
         tasks += [task for step, model in models.items() for task in own_text.of_step(model, step)]
+        for step, model in models.items():
+            # These come last, unless they are what is being written.
+            lines = [
+                node.span
+                for part in step.parts
+                for word in ("solve", "pick")
+                for node in part.directives(word)
+            ]
+            if any(map(is_edited, lines)):
+                tasks.append(own_text.Task(lines, functools.partial(own_text.check_strategies, model, step)))
         for task in sorted(tasks, key=lambda each: not any(map(is_edited, each.spans))):
             if early and (found := self._errors()):
                 early(found)
