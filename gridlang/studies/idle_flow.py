@@ -37,8 +37,6 @@ class Totals(NamedTuple):
     losses: float
     lowest: float
     highest: float
-    controls: Floats | None = None
-    """By phase, the state of the controls after the last operating point."""
     warnings: tuple[Diagnostic, ...] = ()
 
 

@@ -237,7 +237,8 @@ def _by_windows(compiled: Compiled, run: Run) -> _Flows:
             yield from [summing.result()] if summing else ()
 
     tasks = ((part(window), small, None) for window in cut)
-    pieces = stream_tasks(_summed_up, tasks, run) if sample.totals.controls is None else in_turn()
+    has_controls = isinstance(sample, IdlePhaseFlow) and not sample.automation.is_idle
+    pieces = in_turn() if has_controls else stream_tasks(_summed_up, tasks, run)
     found = list(run.progress.counted(pieces, len(cut)))
     layouts = {name: Layout(frame, each.unit, each.labels) for name, each in first.items()}
     values = deferred_quantities(layouts, cut, read, run.executor.jobs, compiled.size)

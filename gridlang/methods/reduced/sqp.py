@@ -229,10 +229,7 @@ def _of_relaxed_integers(lowered: Lowered) -> Bools:
     is_open = np.isin(
         np.arange(len(problem.columns)), lowered.columns[program.integer & (program.lower < program.upper)]
     )
-    for atom in problem.atoms:
-        reached = ~atom.arguments.all_terms(~is_open[atom.arguments.columns])
-        is_open[atom.columns] |= atom.by_argument(reached).any(axis=0)
-    return np.asarray(is_open & ~problem.variables)
+    return np.asarray(problem.made_from(is_open) & ~problem.variables)
 
 
 def worst_misses(problem: Problem, x: Floats, units: int, ignored: Bools | None = None) -> Floats:

@@ -74,7 +74,6 @@ class IdlePhaseFlow:
             float(measures.loss.sum(axis=0) @ (network.fixed(network.lines, "_is_shunt") == 0)),
             float(np.fmin.reduce(measures.phase_voltage, axis=None, initial=np.inf)),
             float(np.fmax.reduce(measures.phase_voltage, axis=None, initial=0)),
-            None if self.automation.is_idle else flow.states[-1],
             tuple(self._warnings()),
         )
 
